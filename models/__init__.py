@@ -1,0 +1,1 @@
+"""The maintenance models: problem data, Pyomo formulations, plans, checkers and generators."""

@@ -1,0 +1,2 @@
+from .gamma import GammaProcess as GammaProcess
+from .intervals import Estimate as Estimate

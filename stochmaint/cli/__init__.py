@@ -1,0 +1,19 @@
+"""The `stochmaint` command. Commands import the package only when run, so --help is quick."""
+
+import typer
+
+from stochmaint.cli import example, planning
+
+app = typer.Typer(
+    help="Maintenance planning under uncertain degradation.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (planning.solve, planning.evaluate, example.example, planning.build):
+    app.command()(command)
+
+
+def main() -> None:
+    app(prog_name="stochmaint")
