@@ -1,6 +1,7 @@
 """Any other MILP solver that Pyomo can find."""
 
 import math
+from functools import cache
 from typing import Any
 
 import pyomo.environ as pyo
@@ -36,6 +37,12 @@ def find_solver(name: str) -> Any:
     raise InputError(f"solver: Pyomo cannot find '{name}'; install it, or use 'highs'")
 
 
+@cache
+def require_solver(name: str) -> None:
+    """Refuse a missing solver. Looking for one can start a process, so it is done once."""
+    find_solver(name)
+
+
 def solver_options(name: str, seconds: float, gap: float) -> dict[str, float]:
     """The limits in the solver's own words; empty for a solver whose words are not known."""
     for family, (time_option, gap_option) in _OPTION_NAMES.items():
@@ -50,7 +57,7 @@ class PyomoBackend:
 
     def __init__(self, model: pyo.ConcreteModel, run: Run) -> None:
         self._model, self._run = model, run
-        find_solver(run.options.solver)
+        require_solver(run.options.solver)
 
     def set_bounds(self, variables: list[Variable]) -> None:
         """Read from the model at the next solve."""
