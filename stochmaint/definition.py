@@ -18,6 +18,8 @@ from stochmaint.summary import Section
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
+    from stochmaint.two_stage.program import Program
+
 ProblemType = TypeVar("ProblemType", bound=Problem)
 PlanType = TypeVar("PlanType", bound=Plan)
 
@@ -89,6 +91,10 @@ class Definition(ABC, Generic[ProblemType, PlanType]):
     def extract(self, problem: ProblemType, model: "ConcreteModel") -> PlanType:
         """The plan held by the variables of a solved model from `formulations`."""
         raise InputError(f"'{problem.model}' has no Pyomo model; use one of its methods")
+
+    def program(self, problem: ProblemType, run: Run, continuous: bool = False) -> "Program":
+        """The problem as a two-stage program; with `continuous`, under its undiscretized law."""
+        raise InputError(f"'{problem.model}' is not a two-stage model")
 
     @abstractmethod
     def describe(self, result: Result) -> Sequence[Section]:

@@ -66,7 +66,7 @@ def launched_size() -> int:
 def world() -> World:
     launched = _from_environment(_RANK_VARIABLES) is not None
     size = _from_environment(_SIZE_VARIABLES)
-    if _alone.get() or size == 1 or not (launched or "mpi4py.MPI" in sys.modules):
+    if _alone.get() or size == 1 or not (launched or sys.modules.get("mpi4py.MPI")):
         return World()
     comm = require_mpi().COMM_WORLD
     if size is not None and comm.size != size:

@@ -1,0 +1,1 @@
+"""Methods for any two-stage model that provides a `Program`: `ef`, `ph`, `saa` and evaluation."""

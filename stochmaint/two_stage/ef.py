@@ -1,0 +1,68 @@
+"""Method `ef`: mpi-sppy's extensive form, with all scenarios in one MILP."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stochmaint import mpi
+from stochmaint.definition import Solution
+from stochmaint.models.data import Problem
+from stochmaint.run import Run
+from stochmaint.scenario_gen.errors import SolverError
+from stochmaint.scenario_gen.scenarios import Scenarios
+from stochmaint.solvers.milp import Milp
+from stochmaint.two_stage import sppy, values
+from stochmaint.two_stage.program import FirstStage, Program
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def solve(problem: Problem, run: Run) -> Solution:
+    with mpi.alone():
+        program = values.program_for(problem, run)
+        if cause := program.infeasibility():
+            return Solution(cause=cause)
+        scenarios = values.all_scenarios(program, "ef", program.most_modelled)
+        found, bound = solve_extensive_form(program, scenarios, math.inf, report=True)
+        return values.enumerated_solution(
+            program, scenarios, [] if found is None else [found], bound
+        )
+
+
+def solve_extensive_form(
+    program: Program, scenarios: Scenarios, seconds: float, report: bool = False
+) -> tuple[FirstStage | None, float]:
+    """The best first stage found, if any, and a proven lower bound."""
+    run = program.run
+    deadline = run.elapsed() + seconds
+    variables: list[Any] = []
+
+    def create(name: str) -> Any:
+        if run.should_stop() or run.elapsed() > deadline:
+            raise _OutOfTime
+        model = sppy.annotated_model(program, *scenarios.scenario(sppy.scenario_index(name)))
+        variables[:] = program.first_stage_variables(model)
+        return model
+
+    names = [sppy.scenario_name(index) for index in np.flatnonzero(scenarios.probabilities)]
+    try:
+        with sppy.quiet():
+            from mpisppy.utils.sputils import create_EF
+
+            extensive_form = create_EF(names, create, suppress_warnings=True)
+    except _OutOfTime:
+        return None, -math.inf
+    answer = Milp(extensive_form, run).solve(
+        seconds=deadline - run.elapsed(),
+        on_solution=(lambda cost: run.report(cost + program.offset)) if report else None,
+        on_bound=(lambda bound: run.report(bound=bound + program.offset)) if report else None,
+    )
+    if answer.infeasible:
+        raise SolverError("the solver calls the extensive form infeasible, though it has a plan")
+    bound = -math.inf if answer.bound is None else answer.bound + program.offset
+    if answer.objective is None:
+        return None, bound
+    return np.array([round(variable.value or 0) for variable in variables], np.int8), bound
