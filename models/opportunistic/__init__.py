@@ -1,0 +1,1 @@
+"""Multi-level opportunistic maintenance of a series system (Dinh, Do and Iung 2022)."""

@@ -1,0 +1,30 @@
+"""Reliability thresholds as degradation levels, so that a decision needs no special function."""
+
+import numpy as np
+from scipy import special
+
+from stochmaint.models.opportunistic.plan import Policy
+from stochmaint.models.opportunistic.problem import OpportunisticProblem
+from stochmaint.scenario_gen.gamma import Floats
+
+
+class Wear:
+    """The gamma processes of all components, as arrays."""
+
+    def __init__(self, problem: OpportunisticProblem) -> None:
+        self.shape = problem.column("shape")
+        self.scale = np.array([component.process.scale for component in problem.components])
+        self.failure_threshold = problem.column("failure_threshold")
+
+    def shape_over(self, interval: float) -> Floats:
+        return np.maximum(self.shape * interval, 1e-300)
+
+    def action_levels(self, policy: Policy) -> Floats:
+        """The levels from which each threshold applies: rows preventive, economic, structural.
+
+        Reliability falls as the level rises, so inverting Eq. 14 gives one level per threshold.
+        """
+        thresholds = np.array(policy.thresholds)[:, None]
+        rise = self.scale * special.gammaincinv(self.shape_over(policy.interval), thresholds)
+        # Rounding in the inverse must not put the levels out of order.
+        return np.minimum.accumulate(np.maximum(self.failure_threshold - rise, 0.0))

@@ -1,0 +1,9 @@
+from ._model import Component as Component
+from ._model import Decision as Decision
+from ._model import GroupCost as GroupCost
+from ._model import OpportunisticPlan as OpportunisticPlan
+from ._model import OpportunisticProblem as OpportunisticProblem
+from ._model import Policy as Policy
+from ._model import decide as decide
+from ._model import generate as generate
+from ._model import group_cost as group_cost

@@ -1,0 +1,84 @@
+"""The opportunistic model as the API and the command line see it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+from stochmaint.definition import Definition, Method, Solution
+from stochmaint.models.opportunistic.decision import stated_policy
+from stochmaint.models.opportunistic.plan import OpportunisticPlan
+from stochmaint.models.opportunistic.problem import Component, OpportunisticProblem
+from stochmaint.models.plan import Check
+from stochmaint.opportunistic import description
+from stochmaint.opportunistic.settings import EvaluationSettings, SearchSettings, SwarmSettings
+from stochmaint.result import Result
+from stochmaint.run import Run
+from stochmaint.summary import Section
+
+_HOME = "stochmaint.opportunistic"
+
+
+class Opportunistic(Definition[OpportunisticProblem, OpportunisticPlan]):
+    problem_type = OpportunisticProblem
+    plan_type = OpportunisticPlan
+    evaluation_settings = EvaluationSettings
+    methods: ClassVar[Mapping[str, Method]] = {
+        "de": Method(
+            f"{_HOME}.search:differential_evolution",
+            "SciPy's differential evolution on the simulated cost rate",
+            SearchSettings,
+            uses_solver=False,
+            distributed=True,
+        ),
+        "pso": Method(
+            f"{_HOME}.search:particle_swarm",
+            "the paper's particle swarm on the simulated cost rate",
+            SwarmSettings,
+            uses_solver=False,
+            distributed=True,
+        ),
+    }
+    plots: ClassVar[Mapping[str, str]] = {
+        kind: f"{_HOME}.plots:plot_{kind}"
+        for kind in ("trace", "costs", "interval", "search", "convergence")
+    }
+    papers: ClassVar[Mapping[str, str]] = {"dinh2022": f"{_HOME}.reproduction:reproduce"}
+
+    def prepare(self, document: dict[str, Any], folder: Path) -> dict[str, Any]:
+        source = document.get("components")
+        if not (isinstance(source, str) or (isinstance(source, dict) and "file" in source)):
+            return document
+        from stochmaint.files.components import read_components
+
+        fields = list(Component.model_fields)
+        table = read_components(source, folder, fields, lists=("disassembly_path",))
+        return document | {"components": table}
+
+    def extend_schema(self, schema: dict[str, Any]) -> None:
+        from stochmaint.files.schema import allow_table
+
+        allow_table(schema, "components")
+
+    def choose(self, problem: OpportunisticProblem, run: Run) -> tuple[str, str]:
+        return "de", "it settles closer to the best policy than the swarm in as many simulations"
+
+    def check(self, problem: OpportunisticProblem, plan: OpportunisticPlan) -> Check:
+        check = self.evaluate(problem, plan, Run(settings=EvaluationSettings())).check
+        assert check is not None
+        return check
+
+    def evaluate(
+        self, problem: OpportunisticProblem, plan: OpportunisticPlan, run: Run
+    ) -> Solution:
+        from stochmaint.opportunistic.evaluation import price
+        from stochmaint.opportunistic.simulation import Simulator
+
+        simulator = Simulator(problem, run, run.settings.warm_up)
+        with run.catching_interrupt():
+            return price(simulator, plan.policy, run.settings.baseline)
+
+    def stated_plan(self, problem: OpportunisticProblem) -> OpportunisticPlan:
+        return OpportunisticPlan(policy=stated_policy(problem, None))
+
+    def describe(self, result: Result) -> Sequence[Section]:
+        return description.sections(result)

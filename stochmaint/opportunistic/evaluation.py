@@ -1,0 +1,110 @@
+"""A policy priced on fresh random numbers: what both `evaluate` and the searches report."""
+
+import math
+
+import pandas as pd
+
+from stochmaint.definition import Solution
+from stochmaint.models.opportunistic.decision import decide
+from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
+from stochmaint.models.plan import Check
+from stochmaint.opportunistic import estimates, kernel
+from stochmaint.opportunistic.settings import DEFAULT_SAMPLES
+from stochmaint.opportunistic.simulation import Simulator, Tally
+from stochmaint.result import Confidence, Metric
+from stochmaint.scenario_gen.errors import InputError
+from stochmaint.scenario_gen.intervals import LEVEL, Estimate
+from stochmaint.summary import listing
+
+_FEWEST_REPLACEMENTS = 30
+
+
+def price(simulator: Simulator, policy: Policy, baseline: Policy | None = None) -> Solution:
+    problem, plan = simulator.problem, OpportunisticPlan(policy=policy)
+    policies = [policy] if baseline is None else [policy, baseline]
+    tallies = simulator.sample(policies, simulator.run.options.samples or DEFAULT_SAMPLES)
+    tally, prices = tallies[0], estimates.Prices(problem)
+    accounts = prices.accounts(tally)
+    if math.isinf(accounts.cost_rate):
+        return Solution(plan, check=Check(None, violations=(_no_time_left(accounts, policy),)))
+
+    figures = {
+        "availability": estimates.availability(accounts),
+        "failure_rate": estimates.event_rate(_total(tally, kernel.STOPPAGES), tally),
+        "visit_rate": estimates.ratio_estimate(tally.totals[:, kernel.VISITS], accounts.elapsed),
+    }
+    metrics: dict[str, Metric] = {
+        **policy.to_dict(),
+        "failures": _total(tally, kernel.STOPPAGES),
+        "component_failures": int(tally.actions[:, :, kernel.CORRECTIVE].sum()),
+        "replications": len(tally.totals),
+        "warm_up": simulator.warm_up(policy),
+    }
+    if baseline is not None:
+        figures |= _against_baseline(accounts, prices.accounts(tallies[1]), baseline)
+        metrics |= {f"baseline_{key}": value for key, value in baseline.to_dict().items()}
+    metrics |= {name: figure.value for name, figure in figures.items()}
+    tables = {
+        "levels": _level_table(simulator, policy),
+        "costs": estimates.cost_table(accounts),
+        "components": estimates.component_table(problem, tally),
+    }
+    if problem.components[0].level is not None:
+        tables["decision"] = decide(problem, policy=policy).table
+    _warn_of_a_short_sample(simulator, tally)
+
+    rate = estimates.cost_rate(accounts)
+    intervals = {name: (figure.low, figure.high) for name, figure in figures.items()}
+    return Solution(
+        plan,
+        check=Check(rate.value, metrics=metrics, tables=tables),
+        confidence=Confidence(LEVEL, rate.low, rate.high, tally.inspections, intervals=intervals),
+    )
+
+
+def _total(tally: Tally, entry: int) -> int:
+    return int(tally.totals[:, entry].sum())
+
+
+def _no_time_left(accounts: estimates.Accounts, policy: Policy) -> str:
+    share = accounts.in_maintenance.sum() / accounts.elapsed.sum()
+    return (
+        f"maintenance takes {share:.3g} times the interval of {policy.interval:g} on average, "
+        "which leaves no time to operate; check durations_per_time_unit, or lower the thresholds"
+    )
+
+
+def _against_baseline(
+    accounts: estimates.Accounts, baseline: estimates.Accounts, policy: Policy
+) -> dict[str, Estimate]:
+    if math.isinf(baseline.cost_rate):
+        raise InputError(f"baseline: {_no_time_left(baseline, policy)}")
+    if baseline.cost_rate == 0:
+        raise InputError("baseline: costs nothing, so no saving can be relative to it; remove it")
+    return {
+        "baseline_cost": estimates.cost_rate(baseline),
+        "saving_percent": estimates.saving_percent(accounts, baseline),
+    }
+
+
+def _level_table(simulator: Simulator, policy: Policy) -> pd.DataFrame:
+    problem, rule = simulator.problem, simulator.rule(policy)
+    return pd.DataFrame(
+        {
+            "component": problem.names,
+            "structural": rule.structural,
+            "economic": rule.economic,
+            "preventive": rule.preventive,
+            "failure": problem.column("failure_threshold"),
+        }
+    )
+
+
+def _warn_of_a_short_sample(simulator: Simulator, tally: Tally) -> None:
+    replacements = tally.actions[:, :, : kernel.REASSEMBLE].sum(axis=(0, 2))
+    counts = zip(simulator.problem.names, replacements, strict=True)
+    if rare := [name for name, count in counts if count < _FEWEST_REPLACEMENTS]:
+        simulator.run.warn(
+            f"The sample holds fewer than {_FEWEST_REPLACEMENTS} replacements of "
+            f"{listing(rare, 5)}, so the interval may be too narrow; ask for more samples."
+        )

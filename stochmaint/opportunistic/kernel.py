@@ -1,0 +1,148 @@
+"""The compiled loop over inspections. It only counts events; `estimates` prices them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochmaint.opportunistic.draws import (
+    Bits,
+    beta,
+    bits_at,
+    gamma_constants,
+    large_gamma,
+    log_shrinkage,
+    normal,
+    uniform,
+)
+from stochmaint.scenario_gen.compiled import jit
+from stochmaint.scenario_gen.gamma import Floats
+
+CORRECTIVE, PREVENTIVE, ECONOMIC, STRUCTURAL, REASSEMBLE = range(5)
+"""The columns of `History.actions`."""
+INSPECTIONS, VISITS, STOPPAGES, LOST_INTERVALS = range(4)
+"""The entries of `History.totals`."""
+
+_HALVINGS = 3
+
+
+class System(NamedTuple):
+    """The components. Those on the path of i are `paths[path_starts[i] : path_starts[i + 1]]`."""
+
+    scale: Floats
+    failure_threshold: Floats
+    shock_location: Floats
+    shock_scale: Floats
+    path_starts: NDArray[np.uint32]
+    paths: NDArray[np.uint32]
+
+
+class Rule(NamedTuple):
+    """A policy for each component: the shape of one interval's wear, and the action levels."""
+
+    shape: Floats
+    preventive: Floats
+    economic: Floats
+    structural: Floats
+
+
+class History(NamedTuple):
+    """One replication so far. `keys` address its wear, its shocks and its failure times."""
+
+    keys: NDArray[np.uint64]
+    level: Floats
+    last_rise: Floats
+    actions: NDArray[np.int64]
+    totals: Floats
+
+
+@jit
+def advance(system: System, rule: Rule, history: History, start: int, stop: int) -> None:
+    """Carry `history` through the inspections numbered from `start` up to `stop`."""
+    scale, failure_threshold, shock_location, shock_scale, path_starts, paths = system
+    shape, preventive, economic, structural = rule
+    keys, level, rise, actions, totals = history
+    wear_key, shock_key, failure_key = keys[0], keys[1], keys[2]
+    size = level.size
+    centre, spread = np.empty(size), np.empty(size)
+    for i in range(size):
+        centre[i], spread[i] = gamma_constants(shape[i])
+    is_off = np.zeros(size, np.uint8)
+    taken_off = np.empty(size + 1, np.uint32)
+
+    for inspection in range(start, stop):
+        place = inspection * size
+        due = False
+        for i in range(size):
+            wear, bits = large_gamma(centre[i], spread[i], bits_at(wear_key, place + i))
+            if shape[i] < 1:
+                wear *= math.exp(log_shrinkage(shape[i], bits)[0])
+            rise[i] = scale[i] * wear
+            level[i] += rise[i]
+            due |= level[i] >= preventive[i]
+        if not due:
+            continue
+
+        # Steps 1 and 2. Lists grow by adding a flag, as a branch here could not be predicted.
+        chosen = 0
+        for i in range(size):
+            is_off[i] = level[i] >= economic[i]
+            taken_off[chosen] = i
+            chosen += is_off[i]
+
+        # Step 3. The list grows while it is walked, by the path of each replaced component.
+        walked, listed, first_failure, stopped = 0, chosen, 1.0, False
+        while walked < listed:
+            j = taken_off[walked]
+            walked += 1
+            if walked <= chosen:
+                action = ECONOMIC - (level[j] >= preventive[j])
+                if level[j] >= failure_threshold[j]:
+                    action, stopped = CORRECTIVE, True
+                    overshoot = level[j] - failure_threshold[j]
+                    moment = failure_moment(shape[j], rise[j], overshoot, failure_key, place, j)
+                    first_failure = min(first_failure, moment)
+            else:
+                deviate, _ = normal(bits_at(shock_key, place + j))
+                level[j] += shock_location[j] + shock_scale[j] * abs(deviate)
+                if level[j] < structural[j]:
+                    actions[j, REASSEMBLE] += 1
+                    continue
+                action = CORRECTIVE if level[j] >= failure_threshold[j] else STRUCTURAL
+            actions[j, action] += 1
+            level[j] = 0.0
+            for entry in range(path_starts[j], path_starts[j + 1]):
+                taken_off[listed] = paths[entry]
+                listed += 1 - is_off[paths[entry]]
+                is_off[paths[entry]] = 1
+        totals[VISITS] += 1
+        totals[STOPPAGES] += stopped
+        totals[LOST_INTERVALS] += 1 - first_failure
+    totals[INSPECTIONS] += stop - start
+
+
+@jit
+def failure_moment(
+    shape: float, rise: float, overshoot: float, key: Bits, place: int, component: int
+) -> float:
+    """When in the interval, from 0 to 1, a rise passed the threshold that it ended above.
+
+    The path between two inspections is a gamma bridge, on which a beta variate splits any rise.
+    A few halvings bracket the crossing, and a last, random cut rounds it to one end without
+    bias. All components share that cut, so the earliest of their moments is unbiased too.
+    """
+    last_cut, _ = uniform(bits_at(~key, place))
+    bits = bits_at(key, place + component)
+    early, late, margin = 0.0, 1.0, rise - overshoot
+    crossed = False
+    for halving in range(_HALVINGS + 1):
+        width = late - early
+        cut = 0.5 if halving < _HALVINGS else last_cut
+        share, bits = beta(shape * width * cut, shape * width * (1 - cut), bits)
+        crossed = share * rise >= margin
+        if crossed:
+            late, rise = early + width * cut, share * rise
+        else:
+            early, rise, margin = early + width * cut, (1 - share) * rise, margin - share * rise
+    return early if crossed else late

@@ -1,0 +1,170 @@
+"""Policy optimisation by particle swarm or differential evolution, on common random numbers."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stochmaint import mpi
+from stochmaint.definition import Solution
+from stochmaint.models.opportunistic.plan import Policy
+from stochmaint.models.opportunistic.problem import OpportunisticProblem
+from stochmaint.opportunistic.estimates import Prices
+from stochmaint.opportunistic.evaluation import price
+from stochmaint.opportunistic.settings import Family, SearchSettings, SwarmSettings
+from stochmaint.opportunistic.simulation import Purpose, Simulator
+from stochmaint.opportunistic.space import Space
+from stochmaint.run import Run
+from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.scenario_gen.intervals import stream
+
+_NEAR_THE_EDGE = 1.01
+
+
+class _Stopped(Exception):
+    """Leaves an optimiser at the time limit or after Ctrl-C, on all ranks at once."""
+
+
+class _Judge:
+    """The objective. Every candidate meets the same luck, and the best one is remembered."""
+
+    def __init__(self, simulator: Simulator, family: Family) -> None:
+        self.simulator, self.settings = simulator, simulator.run.settings
+        self.space = Space.around(simulator.problem, family, self.settings)
+        self.best: Policy | None = None
+        self.lowest, self.stopped = math.inf, False
+        self.log: list[dict[str, object]] = []
+        self._luck = simulator.luck(Purpose.SEARCH, replications=1)
+        self._prices = Prices(simulator.problem)
+
+    def __call__(self, points: Floats) -> Floats:
+        run = self.simulator.run
+        policies = [self.space.policy(point) for point in points]
+        tallies = self.simulator.simulate(policies, self._luck, self.settings.inspections)
+        self.stopped = self.simulator.ranks.any(run.should_stop())
+        rates = np.array([self._prices.accounts(tally).cost_rate for tally in tallies])
+        # Simulations that were cut short are no match for whole ones, but are better than none.
+        if not self.stopped or self.best is None:
+            self._record(policies, rates)
+        if self.stopped:
+            raise _Stopped
+        label = f"{self.space.family}: best {self.lowest:.5g}, iteration"
+        run.display.show_count(label, len(self.log), self.settings.iterations)
+        return rates
+
+    def _record(self, policies: list[Policy], rates: Floats) -> None:
+        if rates.min() < self.lowest:
+            self.best, self.lowest = policies[rates.argmin()], float(rates.min())
+        if self.best is not None:
+            self.log.append(
+                {
+                    "family": self.space.family,
+                    "iteration": len(self.log) + 1,
+                    "best": self.lowest,
+                    "median": float(np.median(rates[np.isfinite(rates)])),
+                    **self.best.to_dict(),
+                }
+            )
+
+
+Optimiser = Callable[[_Judge, Floats, np.random.Generator], None]
+
+
+def particle_swarm(problem: OpportunisticProblem, run: Run) -> Solution:
+    return _optimise(problem, run, _fly)
+
+
+def differential_evolution(problem: OpportunisticProblem, run: Run) -> Solution:
+    return _optimise(problem, run, _evolve)
+
+
+def _fly(judge: _Judge, position: Floats, random: np.random.Generator) -> None:
+    """Eqs. 22 and 23. With the paper's weights, speeds grow without end unless they are limited."""
+    settings: SwarmSettings = judge.settings
+    velocity = np.zeros_like(position)
+    own_best, own_lowest = position.copy(), judge(position)
+    for _ in range(settings.iterations - 1):
+        swarm_best = own_best[own_lowest.argmin()]
+        velocity = (
+            settings.inertia * velocity
+            + settings.cognitive * random.random(position.shape) * (own_best - position)
+            + settings.social * random.random(position.shape) * (swarm_best - position)
+        ).clip(-settings.max_speed, settings.max_speed)
+        position = (position + velocity).clip(0, 1)
+        rates = judge(position)
+        improved = rates < own_lowest
+        own_best[improved], own_lowest[improved] = position[improved], rates[improved]
+
+
+def _evolve(judge: _Judge, population: Floats, random: np.random.Generator) -> None:
+    from scipy import optimize
+
+    optimize.differential_evolution(
+        lambda columns: judge(columns.T),
+        bounds=[(0, 1)] * judge.space.dimensions,
+        init=population,
+        maxiter=judge.settings.iterations - 1,
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=random,
+    )
+
+
+def _search(simulator: Simulator, family: Family, optimiser: Optimiser) -> _Judge:
+    """Every rank runs the same optimiser, and only the simulations are shared out."""
+    judge = _Judge(simulator, family)
+    random = stream(simulator.run.options.seed, Purpose.OPTIMISER)
+    size = judge.settings.population
+    strata = np.array([random.permutation(size) for _ in range(judge.space.dimensions)]).T
+    latin_hypercube = (strata + random.random(strata.shape)) / size
+    with suppress(_Stopped):
+        optimiser(judge, latin_hypercube, random)
+    return judge
+
+
+def _optimise(problem: OpportunisticProblem, run: Run, optimiser: Optimiser) -> Solution:
+    settings: SearchSettings = run.settings
+    simulator = Simulator(problem, run, settings.warm_up, mpi.world())
+    searches = [_search(simulator, settings.family, optimiser)]
+    policy, baseline = searches[0].best, None
+    if policy is None:
+        run.note(_NO_TIME_TO_OPERATE)
+        return Solution()
+    if settings.baseline is not None:
+        if not searches[0].stopped:
+            searches.append(_search(simulator, settings.baseline, optimiser))
+        baseline = None if searches[-1].stopped else searches[-1].best
+        if baseline is None:
+            run.warn("The baseline's search did not finish, so no saving is reported.")
+    solution = price(simulator, policy, baseline)
+    if solution.confidence is None:
+        run.note(_NO_TIME_TO_OPERATE)
+        return Solution()
+    _warn_at_the_edge(run, searches[0].space, policy)
+    log = pd.DataFrame([row for search in searches for row in search.log])
+    return replace(solution, metrics={"search_cost": searches[0].lowest}, tables={"search": log})
+
+
+_NO_TIME_TO_OPERATE = (
+    "Maintenance left no time to operate under the policies tried; "
+    "check durations_per_time_unit, or set a larger max_interval."
+)
+
+
+def _warn_at_the_edge(run: Run, space: Space, policy: Policy) -> None:
+    """A limit that the user set is a constraint, and needs no warning."""
+    if run.settings.min_interval is None and policy.interval < _NEAR_THE_EDGE * space.min_interval:
+        run.warn(
+            f"The best interval is the shortest searched, {space.min_interval:.4g}; "
+            "set min_interval to look further."
+        )
+    if run.settings.max_interval is None and policy.interval > space.max_interval / _NEAR_THE_EDGE:
+        run.warn(
+            f"The best interval is the longest searched, {space.max_interval:.4g}; set "
+            "max_interval to look further, and check that lost_production_cost is high enough."
+        )

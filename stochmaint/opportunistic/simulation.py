@@ -1,0 +1,169 @@
+"""Runs of the compiled loop, spread over threads and ranks with the same result on any number."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochmaint.models.opportunistic.plan import Policy
+from stochmaint.models.opportunistic.problem import OpportunisticProblem
+from stochmaint.models.opportunistic.reliability import Wear
+from stochmaint.mpi import World
+from stochmaint.opportunistic import kernel
+from stochmaint.run import Run
+from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.scenario_gen.intervals import stream
+
+REPLICATIONS = 32
+_STEPS_BETWEEN_POLLS = 2**19
+_WARM_UP_LIVES, _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 2, 100, 5000
+
+
+class Purpose(IntEnum):
+    """Each purpose has its own random numbers, so a policy is never priced on its search's."""
+
+    PRICING = 0
+    SEARCH = 1
+    OPTIMISER = 2
+    ILLUSTRATION = 3
+
+
+@dataclass(frozen=True)
+class Luck:
+    """The random numbers of one replication. `wear_at_start` is a share of the useful life."""
+
+    keys: NDArray[np.uint64]
+    wear_at_start: Floats
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What one policy did. The first axis is the replication; `kernel` names the last."""
+
+    policy: Policy
+    actions: NDArray[np.int64]
+    totals: Floats
+
+    @property
+    def inspections(self) -> int:
+        return int(self.totals[:, kernel.INSPECTIONS].sum())
+
+
+class Simulator:
+    """Simulates policies for one problem. With `ranks`, every rank must make the same calls."""
+
+    def __init__(
+        self,
+        problem: OpportunisticProblem,
+        run: Run,
+        warm_up: int | None = None,
+        ranks: World | None = None,
+    ) -> None:
+        self.problem, self.run, self.ranks = problem, run, ranks or World()
+        self._warm_up = warm_up
+        self._wear = wear = Wear(problem)
+        self._longest_life = float(np.max(wear.failure_threshold / (wear.shape * wear.scale)))
+        others = problem.disassembly() & ~np.eye(len(problem.components), dtype=bool)
+        self._system = kernel.System(
+            wear.scale,
+            wear.failure_threshold,
+            problem.column("shock_location"),
+            problem.column("shock_scale"),
+            np.cumsum([0, *others.sum(axis=1)]).astype(np.uint32),
+            np.nonzero(others)[1].astype(np.uint32),
+        )
+
+    def luck(self, purpose: Purpose, replications: int) -> list[Luck]:
+        random = stream(self.run.options.seed, purpose)
+        size = len(self.problem.components)
+        return [
+            Luck(random.bit_generator.random_raw(3), random.random(size))
+            for _ in range(replications)
+        ]
+
+    def warm_up(self, policy: Policy) -> int:
+        """The inspections that each replication discards."""
+        if self._warm_up is not None:
+            return self._warm_up
+        lives = _WARM_UP_LIVES * self._longest_life / policy.interval
+        return math.ceil(min(max(lives, _SHORTEST_WARM_UP), _LONGEST_WARM_UP))
+
+    def rule(self, policy: Policy) -> kernel.Rule:
+        return kernel.Rule(
+            self._wear.shape_over(policy.interval), *self._wear.action_levels(policy)
+        )
+
+    def start(self, rule: kernel.Rule, luck: Luck, warm_up: int) -> kernel.History:
+        """A history that is warmed up and has counted nothing.
+
+        Lives vary little, so components that start new together stay in step for many lives.
+        Starting each at a random age is much nearer the long run.
+        """
+        size = len(self.problem.components)
+        level = luck.wear_at_start * rule.preventive
+        history = kernel.History(
+            luck.keys, level, np.zeros(size), np.zeros((size, 5), np.int64), np.zeros(4)
+        )
+        # Numbered below 0, so that the counted inspections meet the same luck after any warm-up.
+        self.advance(rule, history, -warm_up, 0)
+        history.actions.fill(0)
+        history.totals.fill(0)
+        return history
+
+    def advance(self, rule: kernel.Rule, history: kernel.History, start: int, stop: int) -> None:
+        kernel.advance(self._system, rule, history, start, stop)
+
+    def sample(self, policies: Sequence[Policy], inspections: int) -> list[Tally]:
+        """Independent replications on the pricing numbers, which all the policies share."""
+        luck = self.luck(Purpose.PRICING, min(REPLICATIONS, inspections))
+        return self.simulate(policies, luck, inspections, label="simulating")
+
+    def simulate(
+        self, policies: Sequence[Policy], luck: Sequence[Luck], inspections: int, label: str = ""
+    ) -> list[Tally]:
+        """Run each policy for `inspections` in all, divided among the replications of `luck`.
+
+        When the run is asked to stop, each replication ends at its next poll.
+        """
+        each, spare = divmod(inspections, len(luck))
+        rules = [self.rule(policy) for policy in policies]
+
+        def replicate(task: int) -> kernel.History:
+            which, replication = divmod(task, len(luck))
+            history = self.start(rules[which], luck[replication], self.warm_up(policies[which]))
+            length = each + (replication < spare)
+            stride = _STEPS_BETWEEN_POLLS // len(self.problem.components)
+            for start in range(0, length, stride):
+                self.advance(rules[which], history, start, min(start + stride, length))
+                if self.run.should_stop():
+                    break
+            return history
+
+        histories = self._spread(replicate, len(policies) * len(luck), label)
+        tallies = []
+        for which, policy in enumerate(policies):
+            own = histories[which * len(luck) : (which + 1) * len(luck)]
+            actions, totals = np.array([h.actions for h in own]), np.array([h.totals for h in own])
+            tallies.append(Tally(policy, actions, totals))
+        return tallies
+
+    def _spread(
+        self, work: Callable[[int], kernel.History], tasks: int, label: str
+    ) -> list[kernel.History]:
+        threads, size = self.run.threads, self.ranks.size
+
+        def work_through(rank: int) -> list[kernel.History]:
+            share, done = range(rank, tasks, size), []
+            with ThreadPoolExecutor(threads) as pool:
+                for history in (pool.map if threads > 1 else map)(work, share):
+                    done.append(history)
+                    if label:
+                        self.run.display.show_count(label, len(done), len(share))
+            return done
+
+        shares = self.ranks.map(work_through, range(size))
+        return [shares[task % size][task // size] for task in range(tasks)]
