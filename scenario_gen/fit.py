@@ -14,8 +14,9 @@ from stochmaint.scenario_gen.gamma import Floats, GammaProcess, require_positive
 from stochmaint.scenario_gen.intervals import LEVEL
 from stochmaint.scenario_gen.readings import Increments, Readings
 
+_GROSS_DEPARTURE = 1e-4
 _FEW_INCREMENTS = 10
-_MOST_INCREMENTS_TO_PROFILE = 2000
+_MOST_ROUNDED_TO_PROFILE = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,10 @@ def fit_gamma(
         best = _climb(surface, start, _steadiest(steps, resolution) if rounded else math.inf)
     process = GammaProcess(math.exp(best[0]), rate=math.exp(best[0] - best[1]))
     limits = intervals(
-        surface, best, confidence_level, profile=len(steps) <= _MOST_INCREMENTS_TO_PROFILE
+        surface,
+        best,
+        confidence_level,
+        profile=not rounded or len(steps) <= _MOST_ROUNDED_TO_PROFILE,
     )
     scores = normal_scores(steps, process, resolution, rounded)
     scores.flags.writeable = False
@@ -107,7 +111,12 @@ def fit_gamma(
         resolution=resolution,
         diagnostics=diagnostics,
         warnings=tuple(warnings),
-        notes=(*readings.notes, *gauge_notes, *unlike_units(diagnostics)),
+        notes=(
+            *readings.notes,
+            *gauge_notes,
+            *unlike_units(diagnostics),
+            *_mild_departure(diagnostics),
+        ),
         readings=readings,
         scores=scores,
     )
@@ -159,7 +168,7 @@ def _moment_estimate(steps: Increments, resolution: float | None) -> Floats:
 
 
 def _solve_score_equation(steps: Increments) -> Floats:
-    """Exact readings give the mean in closed form, and the shape as the root of a monotone score."""
+    """Exact readings give the mean in closed form, and the shape as a monotone score's root."""
     mean = steps.rise.sum() / steps.duration.sum()
     weights = steps.duration / steps.duration.sum()
     spread = -weights @ np.log(steps.rise / (mean * steps.duration))
@@ -200,8 +209,24 @@ def _evidence(diagnostic: Diagnostic) -> str:
     return f"{diagnostic.finding} ({'p < 1e-12' if p_value < 1e-12 else f'p = {p_value:.1g}'})"
 
 
+def _is_grave(found: Diagnostic) -> bool:
+    """A trend grows with the horizon, whereas a mild departure in shape averages out over it."""
+    if found.name == "distribution":
+        return found.p_value is not None and found.p_value < _GROSS_DEPARTURE
+    return found.name == "trend" and found.failed
+
+
+def _mild_departure(diagnostics: tuple[Diagnostic, ...]) -> list[str]:
+    return [
+        f"There are signs that {_evidence(found)}. This matters most for predictions over one or "
+        "two inspection intervals."
+        for found in diagnostics
+        if found.failed and found.name == "distribution" and not _is_grave(found)
+    ]
+
+
 def _misfit(diagnostics: tuple[Diagnostic, ...]) -> list[str]:
-    failed = [found for found in diagnostics if found.failed and found.name != "units"]
+    failed = list(filter(_is_grave, diagnostics))
     if not failed:
         return []
     mend = "look for wrong readings, and for measurement noise"

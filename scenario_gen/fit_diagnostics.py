@@ -104,8 +104,10 @@ def _distribution(scores: Floats) -> Diagnostic:
         p_value = 1 - np.exp(-8.318 + 42.796 * a - 59.938 * a**2)
     else:
         p_value = 1 - np.exp(-13.436 + 101.14 * a - 223.73 * a**2)
-    finding = "do not follow" if p_value < SIGNIFICANCE else "agree with"
-    return Diagnostic("distribution", float(p_value), f"the rises {finding} a gamma distribution")
+    finding = "the rises depart from a gamma distribution"
+    if p_value >= SIGNIFICANCE:
+        finding = f"no clear sign that {finding}"
+    return Diagnostic("distribution", float(p_value), finding)
 
 
 def _units(steps: Increments, scores: Floats) -> Diagnostic:

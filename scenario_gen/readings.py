@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LARGEST = 1e100
+# Spreadsheet arithmetic leaves equal readings a few last digits apart.
+_NOISE = 1e-13
 
 
 class History(NamedTuple):
@@ -89,11 +91,13 @@ class Readings(Mapping[str, History]):
 
     def increments(self) -> Increments:
         histories = list(self.values())
+        rise = np.concatenate([np.diff(h.levels) for h in histories])
+        rise[rise < _NOISE * max(np.abs(h.levels).max() for h in histories)] = 0.0
         return Increments(
             unit=np.repeat(np.arange(len(self)), [len(h.times) - 1 for h in histories]),
             start=np.concatenate([h.times[:-1] for h in histories]),
             duration=np.concatenate([np.diff(h.times) for h in histories]),
-            rise=np.concatenate([np.diff(h.levels) for h in histories]),
+            rise=rise,
         )
 
     def to_frame(self) -> "pd.DataFrame":
@@ -125,8 +129,7 @@ def _natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
 
 def _history(name: str, times: Floats, levels: Floats, rows: NDArray[np.intp]) -> History:
     repeated, rises = np.diff(times) == 0, np.diff(levels)
-    # Spreadsheet arithmetic leaves equal readings a few last bits apart.
-    noise = 4 * np.spacing(np.abs(levels[1:]))
+    noise = _NOISE * np.abs(levels[1:])
     for n in np.flatnonzero(repeated & (np.abs(rises) > noise))[:1]:
         raise InputError(
             f"row {rows[n + 1]}: unit '{name}' has two levels at time {times[n]:.10g}, "

@@ -1,11 +1,16 @@
 """Problem files and the built-in cases."""
 
+import os
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stochmaint import registry
+from stochmaint.files.text import naming
 from stochmaint.scenario_gen.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from stochmaint.models.data import Problem
 
 _CASES = Path(__file__).parent.parent / "cases"
 
@@ -23,17 +28,46 @@ def examples() -> dict[str, str]:
 
 
 def load(source: str | PathLike[str]) -> Any:
-    """The problem in a JSON, TOML or YAML file, or the built-in case of that name."""
-    from stochmaint.files.documents import read_document
+    """The problem in a JSON, TOML or YAML file, or the built-in case of that name.
 
-    path, cases = Path(source).expanduser(), case_files()
-    if not path.is_file() and str(source) in cases:
-        path = cases[str(source)]
-    elif not path.exists() and not path.suffix:
-        raise InputError(f"{source}: no such file or built-in case; {suggest(source, cases)}")
+    A saved result gives the problem that it solves.
+    """
+    from stochmaint.files.documents import read_document, require_known_version
+
+    path = _locate(source)
     document = read_document(path)
-    try:
+    with naming(source):
+        require_known_version(document)
+        if "status" in document and isinstance(document.get("problem"), dict):
+            document = document["problem"]
+        document.pop("$schema", None)  # It tells an editor where to find the JSON Schema.
         definition = registry.definition(document.get("model"))
         return definition.problem_type.from_dict(definition.prepare(document, path.parent))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+
+
+def save(problem: "Problem", path: str | PathLike[str]) -> None:
+    """Write a problem as JSON, TOML or YAML, by the ending of `path`, atomically.
+
+    The file stands alone: readings and tables that the problem came from are written out in it.
+    """
+    from stochmaint.files.documents import write_document
+    from stochmaint.models.data import Problem
+
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem: must be a problem, not a {type(problem).__name__}; "
+            "a result is saved with result.save(path)"
+        )
+    write_document(Path(path), problem.to_dict())
+
+
+def _locate(source: str | PathLike[str]) -> Path:
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"give a path or a built-in case's name, not a {type(source).__name__}")
+    # Unlike pathlib's, these functions of os.path never raise on an unusable name.
+    name, cases = os.path.expanduser(source), case_files()  # noqa: PTH111
+    if name in cases and not os.path.isfile(name):  # noqa: PTH113
+        return cases[name]
+    if not Path(name).suffix and not os.path.exists(name):  # noqa: PTH110
+        raise InputError(f"{source}: no such file or built-in case; {suggest(source, cases)}")
+    return Path(name)

@@ -83,7 +83,7 @@ def fit_units(source: dict[str, Any], folder: Path) -> tuple["GammaFit", dict[st
         with naming(named.file):
             fit = fit_gamma(readings, resolution=named.resolution)
     for remark in unlike_units(fit.diagnostics):
-        warn(f"readings: {remark}")
+        warn(f"readings: {remark[0].lower()}{remark[1:-1]}")
     last = {name: readings[name].times[-1] for name in picked}
     stalest, freshest = min(last, key=last.__getitem__), max(last, key=last.__getitem__)
     if last[stalest] < last[freshest]:
