@@ -2,7 +2,7 @@
 
 import typer
 
-from stochmaint.cli import example, fit, planning
+from stochmaint.cli import example, fit, planning, schema
 
 app = typer.Typer(
     help="Maintenance planning under uncertain degradation.",
@@ -11,7 +11,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (planning.solve, planning.evaluate, example.example, fit.fit, planning.build):
+for command in (
+    planning.solve,
+    planning.evaluate,
+    example.example,
+    schema.schema,
+    fit.fit,
+    planning.build,
+):
     app.command()(command)
 
 
