@@ -9,6 +9,7 @@ from .api import evaluate as evaluate
 from .api import solve as solve
 from .files.problems import examples as examples
 from .files.problems import load as load
+from .files.problems import save as save
 from .files.results import load_result as load_result
 from .fitting import fit as fit
 from .reproduction import reproduce as reproduce
