@@ -11,6 +11,7 @@ from .files.problems import examples as examples
 from .files.problems import load as load
 from .files.problems import save as save
 from .files.results import load_result as load_result
+from .fitting import Fit as Fit
 from .fitting import fit as fit
 from .reproduction import reproduce as reproduce
 from .result import Result as Result
