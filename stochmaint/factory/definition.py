@@ -1,0 +1,43 @@
+"""The `factory` model, as the API and the command line see it."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+from stochmaint.definition import Definition, Method
+from stochmaint.models.factory.checker import check
+from stochmaint.models.factory.plan import FactoryPlan
+from stochmaint.models.factory.problem import FactoryProblem
+from stochmaint.models.plan import Check
+from stochmaint.result import Result
+from stochmaint.run import Run
+from stochmaint.summary import Section
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+
+class Factory(Definition[FactoryProblem, FactoryPlan]):
+    problem_type = FactoryProblem
+    plan_type = FactoryPlan
+    methods: ClassVar[Mapping[str, Method]] = {
+        "fast": Method("stochmaint.factory.methods:fast", "search for rotas, with a proven bound"),
+        "paper": Method("stochmaint.factory.methods:paper", "the paper's big-M model, M1 or M2"),
+    }
+    plots: ClassVar[Mapping[str, str]] = {}
+    formulations: ClassVar[Mapping[str, str]] = {
+        "paper": "stochmaint.models.factory.formulation:build"
+    }
+
+    def choose(self, problem: FactoryProblem, run: Run) -> tuple[str, str]:
+        return "fast", "it has a plan early and proves far better bounds than 'paper'"
+
+    def check(self, problem: FactoryProblem, plan: FactoryPlan) -> Check:
+        return check(problem, plan)
+
+    def extract(self, problem: FactoryProblem, model: "ConcreteModel") -> FactoryPlan:
+        from stochmaint.models.factory.formulation import extract
+
+        return extract(problem, model)
+
+    def describe(self, result: Result) -> Sequence[Section]:
+        return []
