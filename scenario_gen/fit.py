@@ -114,6 +114,7 @@ def fit_gamma(
         notes=(
             *readings.notes,
             *gauge_notes,
+            *_lone_readings(readings),
             *unlike_units(diagnostics),
             *_mild_departure(diagnostics),
         ),
@@ -131,6 +132,13 @@ def _require_information(steps: Increments) -> None:
         )
     if not steps.rise.any():
         raise InputError("no level ever rises, so there is nothing to fit; add later readings")
+
+
+def _lone_readings(readings: Readings) -> list[str]:
+    """Often a unit's name typed in two ways."""
+    lone = [name for name, history in readings.items() if len(history.times) == 1]
+    listed = ", ".join(map(repr, lone[:10])) + ", ..." * (len(lone) > 10)
+    return [f"Units with one reading add nothing to the fit: {listed}."] if lone else []
 
 
 def _gauge(steps: Increments, resolution: float | None) -> tuple[float | None, bool, list[str]]:

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -19,6 +20,7 @@ MOST_UNPACKED_BYTES = 100 * MEGABYTE
 MOST_SHEET_ROWS = 2**20
 UNCOMPUTED = "a formula with no saved value"
 _SEPARATORS = "\t;|,"
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 _GUARDED = re.compile(r"'(?=\s*[=+\-@])")
 
 
@@ -53,7 +55,9 @@ def _too_many_cells() -> InputError:
 
 def _tidy(value: Any) -> Cell:
     if isinstance(value, str):
-        return value.strip().strip("\u200b\ufeff\x1a") or None
+        if not value.isascii():  # Names that look alike must be equal.
+            value = unicodedata.normalize("NFC", value).translate(_INVISIBLE)
+        return value.strip().strip("\x1a") or None
     if value is None or isinstance(value, int | float | datetime | timedelta):
         return value
     if isinstance(value, date):

@@ -1,4 +1,4 @@
-"""Finding a table's header among titles, export details and a row of units."""
+"""Finding a table's header among titles, export details and rows of units or totals."""
 
 import re
 from collections import Counter
@@ -35,12 +35,9 @@ def header_position(rows: Sequence[Row], expected: Collection[str]) -> int:
 
 def _is_better_header(upper: Row, lower: Row, expected: Collection[str]) -> bool:
     """Whether the upper row only groups the headings of the lower one."""
-    if _count_values(upper) or known_headings(upper, expected):
+    if _count_values(upper) or _count_values(lower) or known_headings(upper, expected):
         return False
-    groups = [cell for cell in upper.cells if cell is not None]
-    return len(set(groups)) < len(groups) or (
-        len(groups) < len(_filled(lower)) and not _count_values(lower)
-    )
+    return len(set(upper.cells) - {None}) < len(_filled(lower))
 
 
 def _filled(row: Row) -> set[int]:
@@ -77,3 +74,8 @@ def is_units_row(row: Row, below: Sequence[Row]) -> bool:
         elif not re.fullmatch(r"[(\[].*[)\]]|text|name|id", text, re.IGNORECASE):
             return False
     return units > 0
+
+
+def is_totals_row(row: Row) -> bool:
+    first = next(cell for cell in row.cells if cell is not None)
+    return bool(re.fullmatch(r"(grand )?totals?:?|sum|average|mean", as_text(first).lower()))

@@ -22,7 +22,6 @@ class Entry(NamedTuple):
 class Layout:
     """One way to understand a table. `assumption` is what the table itself does not state."""
 
-    name: str
     entries: list[Entry]
     time_label: str = "time"
     level_label: str = "level"
@@ -30,7 +29,7 @@ class Layout:
 
 
 def layouts(table: Table, named: dict[str, str | None], layout: str | None) -> list[Layout]:
-    """The layouts that the table may have, likeliest first. Only bare numbers allow two."""
+    """The layouts that the table may have, likeliest first."""
     columns = {
         role: table.find(role) if name is None else table.column(name)
         for role, name in named.items()
@@ -42,10 +41,13 @@ def layouts(table: Table, named: dict[str, str | None], layout: str | None) -> l
     timed = [n for n in used if _is_time(table.header.cell(n))]
     if len(used) == 3 and used[1:] == timed[-2:] and not found:
         return _bare_layouts(table, used, timed, layout)
-    labels_only = len(timed) < 2 or (
-        columns["time"] is not None and _is_time_column(table, columns)
-    )
-    if layout == "wide" or (layout is None and columns["level"] is None and not labels_only):
+    if layout is None and columns["level"] is None and len(timed) >= 2:
+        wide = _wide(table, used, timed, columns["unit"])
+        # "time" in the corner may head the column below it, or the row beside it.
+        if found == [columns["time"]] and all(_is_time(r.cell(found[0])) for r in table.rows):
+            return [_long(table, used, columns), wide]
+        return [wide]
+    if layout == "wide":
         return [_wide(table, used, timed, columns["unit"])]
     return [_long(table, used, columns)]
 
@@ -58,17 +60,6 @@ def _is_time(cell: Cell) -> bool:
     return isinstance(cell, timedelta) or bool(numbers_in(cell) or dates_in(cell))
 
 
-def _is_time_column(table: Table, columns: dict[str, int | None]) -> bool:
-    """Whether "time" heads a column of times, and does not just label the header's row."""
-    column = columns["time"]
-    assert column is not None
-    if not all(_is_time(row.cell(column)) for row in table.rows):
-        return False
-    # Numbered units leave the corner's meaning open; a column of times is not 1, 2, 3, ...
-    # beside times that start at 0.
-    return not any(as_text(cell) == "0" for cell in table.header.cells)
-
-
 def _bare_layouts(
     table: Table, used: list[int], timed: list[int], layout: str | None
 ) -> list[Layout]:
@@ -76,7 +67,6 @@ def _bare_layouts(
     unit, time, level = used
     rows = (table.header, *table.rows)
     long = Layout(
-        "long",
         [Entry(as_text(row.cell(unit)), (row, time), (row, level)) for row in rows],
         assumption="there is no header, so the three columns were taken as unit, time and level",
     )
@@ -98,12 +88,13 @@ def _wide(table: Table, used: list[int], timed: list[int], unit: int | None) -> 
         raise table.error("a wide table needs its times across the header", table.header)
     if unit is None and used[0] not in timed:
         unit = used[0]
+    headings = {column: as_text(table.header.cell(column)) for column in used}
     for column in used:
         numeric = any(numbers_in(row.cell(column)) for row in table.rows)
         amid = timed[0] < column < timed[-1]
         lost = column not in timed and column != unit and numeric
-        if lost and (amid or any(letter.isdigit() for letter in table.headings[column])):
-            cause = f"{table.headings[column]!r} is not a time; write a number or a date alone"
+        if lost and (amid or any(letter.isdigit() for letter in headings[column])):
+            cause = f"{headings[column]!r} is not a time; write a number or a date alone"
             raise table.error(cause, table.header, column)
     names = [str(n) for n in range(1, len(table.rows) + 1)] if unit is None else table.names(unit)
     entries = [
@@ -111,9 +102,9 @@ def _wide(table: Table, used: list[int], timed: list[int], unit: int | None) -> 
         for name, row in zip(names, table.rows, strict=True)
         for column in timed
     ]
-    others = [table.headings[n] or f"column {n + 1}" for n in used if n not in timed and n != unit]
+    others = [headings[n] or f"column {n + 1}" for n in used if n not in timed and n != unit]
     remark = f"columns that are not times were left out: {', '.join(others)}" if others else None
-    return Layout("wide", entries, assumption=remark)
+    return Layout(entries, assumption=remark)
 
 
 def _long(table: Table, used: list[int], found: dict[str, int | None]) -> Layout:
@@ -123,7 +114,7 @@ def _long(table: Table, used: list[int], found: dict[str, int | None]) -> Layout
     open_roles = [role for role in ROLES if role not in columns]
     if list(columns) == ["time"] and used[0] == columns["time"] and spare:
         times = [row.cell(columns["time"]) for row in table.rows]
-        if len(set(times)) == len(times) and not _repeats_a_name(table, spare[0]):
+        if len(set(times)) == len(times) and not any(_holds_text(table, n) for n in spare):
             return _column_per_unit(table, columns["time"], spare)
     assumption = None
     if open_roles == ["unit"] and not spare:
@@ -144,10 +135,10 @@ def _long(table: Table, used: list[int], found: dict[str, int | None]) -> Layout
     entries = [
         Entry(name, (row, time), (row, level)) for name, row in zip(names, table.rows, strict=True)
     ]
-    return Layout("long", entries, headings[time], headings[level], assumption)
+    return Layout(entries, headings[time], headings[level], assumption)
 
 
-def _repeats_a_name(table: Table, column: int) -> bool:
+def _holds_text(table: Table, column: int) -> bool:
     cells = [row.cell(column) for row in table.rows]
     return not any(numbers_in(cell) for cell in cells) and not all(map(is_missing, cells))
 
@@ -160,4 +151,4 @@ def _column_per_unit(table: Table, time: int, units: list[int]) -> Layout:
     headings = table.headings
     entries = [Entry(headings[n], (row, time), (row, n)) for n in units for row in table.rows]
     assumption = f"took each column beside '{headings[time]}' as one unit's levels"
-    return Layout("columns", entries, headings[time], assumption=assumption)
+    return Layout(entries, headings[time], assumption=assumption)

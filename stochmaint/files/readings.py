@@ -103,13 +103,15 @@ def _read(source: str | PathLike[str] | pd.DataFrame, options: ReadingsOptions) 
         try:
             workable.append(_interpret(table, layout, options))
         except InputError as error:
-            errors.append(error)
+            errors.append(
+                InputError(f"{error} ({layout.assumption})") if layout.assumption else error
+            )
     if not workable:
         raise errors[0]
     if len(workable) > 1:
         raise table.error(
-            f"'{', '.join(table.headings)}' may be a first reading or a wide table's times; "
-            "set the option layout to long or wide",
+            f"'{', '.join(table.headings[:6])}' may or may not be times across a wide table; "
+            "set the option layout to wide or long",
             table.header,
         )
     readings, assumptions = workable[0]

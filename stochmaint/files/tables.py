@@ -18,7 +18,7 @@ import pandas as pd
 from pydantic import Field
 
 from stochmaint.files import grids, headers
-from stochmaint.files.cells import as_text, dates_in, heading_key, is_missing, numbers_in
+from stochmaint.files.cells import Cell, as_text, dates_in, heading_key, is_missing, numbers_in
 from stochmaint.files.grids import Row
 from stochmaint.files.text import MEGABYTE, decode, naming, read_bytes
 from stochmaint.models.data import Data, Name, PositiveCount
@@ -235,6 +235,8 @@ def _split_header(
         if body and headers.is_units_row(body[0], body[1:]):
             warn(f"{name}: row {body[0].number} was taken as a row of units and left out")
             body = body[1:]
+    while body and headers.is_totals_row(body[-1]):
+        warn(f"{name}: row {body.pop().number} was taken as a row of totals and left out")
     if not body:
         raise InputError(f"has no rows under the header in row {header.number}; add the data")
     return header, body
@@ -279,9 +281,11 @@ def read_matrix(source: object, folder: Path = Path(), *, blanks: bool = False) 
         named = TableSource.parse(source)
         table = read_table(named.path(folder), named)
     used = {n for row in table.rows for n, cell in enumerate(row.cells) if cell is not None}
-    labels = table.headings
-    first = min(used)
-    columns = [n for n in range(first + 1, len(labels)) if labels[n] or n in used]
+    labels = [_label(cell) for cell in table.header.cells]
+    labels += [""] * (max(used) + 1 - len(labels))
+    first = min(*used, next(column for column, label in enumerate(labels) if label))
+    numeric = {n for n in used if any(numbers_in(row.cell(n)) for row in table.rows)}
+    columns = [n for n in range(first + 1, len(labels)) if labels[n] or n in numeric]
     if not columns:
         raise table.error("has one column; put names in the first and numbers in the others")
     seen: set[str] = set()
@@ -302,3 +306,11 @@ def read_matrix(source: object, folder: Path = Path(), *, blanks: bool = False) 
     )
     matrix.attrs["source"] = table.source
     return matrix
+
+
+def _label(cell: Cell) -> str:
+    """The heading 1 also where it was saved as 1.0. The name 01 keeps its zero."""
+    values = set(numbers_in(cell).values())
+    text = as_text(cell)
+    whole = len(values) == 1 and min(values).is_integer() and not re.fullmatch("[0-9]+", text)
+    return as_text(min(values)) if whole else text

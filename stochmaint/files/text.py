@@ -70,7 +70,8 @@ def decode(content: bytes, source: object, mend: str, encoding: str | None = Non
             raise InputError(f"line {line}: is not valid {known}; {mend}") from None
         text = _as_windows_text(content, source, line, mend)
     if "\0" in text:
-        raise InputError("is not a text file; check that it is the right file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line}: holds a NUL byte, so this is no text file; check the file")
     return _unfenced(text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
 
 
@@ -83,13 +84,13 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _as_windows_text(content: bytes, source: object, line: int, mend: str) -> str:
-    """No code page marks itself, so the commonest is assumed and the user is shown the outcome."""
+    """No code page marks itself. Western text is read with a warning, and any other refused."""
     if b"\0" in content:
-        return "\0"
-    try:
-        text = content.decode("cp1252")
-    except UnicodeError:
-        raise InputError(f"line {line}: is neither UTF-8 nor Windows-1252; {mend}") from None
+        return content.decode("latin-1")
+    text = content.decode("cp1252", errors="replace")
+    if re.search(r"\ufffd|[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]", text):
+        shown = content.splitlines()[line - 1][:60].decode("utf-8", errors="replace")
+        raise InputError(f"line {line}: {shown!r} is neither UTF-8 nor Windows-1252; {mend}")
     word = re.search(r"\w{0,20}[^\x00-\x7f][^\s,;\"']{0,20}", text)
     warn(
         f"{source}: line {line} is not UTF-8, so the file was read as Windows-1252, "

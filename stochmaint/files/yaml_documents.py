@@ -34,6 +34,8 @@ def parse_yaml(text: str) -> Any:
     try:
         return _Builder(yaml.parse(text, _PARSER)).document()
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # The parser's own limit, met looking ahead.
+            raise too_deep() from None
         line = error.problem_mark.line if error.problem_mark else 0
         tabbed = any("\t" in found for found in text.split("\n")[line : line + 1])
         mend = "indent with spaces, not tabs" if tabbed else "check the indentation and quotes"
