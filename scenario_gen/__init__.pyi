@@ -1,5 +1,9 @@
+from .discretization import Discrete as Discrete
+from .discretization import discretize as discretize
 from .fit import GammaFit as GammaFit
 from .fit import fit_gamma as fit_gamma
 from .gamma import GammaProcess as GammaProcess
 from .intervals import Estimate as Estimate
 from .readings import Readings as Readings
+from .scenarios import ProductScenarios as ProductScenarios
+from .scenarios import Scenarios as Scenarios

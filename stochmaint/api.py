@@ -48,7 +48,7 @@ def solve(
         seed: The seed of every random draw.
         samples: The size of the sample on which a sampled method prices its plan.
         threads: By default all cores, or one for each MPI rank.
-        progress: Whether to show progress on standard error; by default only on a terminal.
+        progress: Whether to show progress on standard error; by default only if interactive.
         model: A model from `build`, perhaps extended, to solve in place of a method.
         **settings: The method's own settings.
 
@@ -97,7 +97,7 @@ def evaluate(
     options = Options(seed=seed, samples=samples, threads=threads, solver=solver)
     with Display(progress) as display:
         run = Run(options, _settings(definition.evaluation_settings, settings, "evaluate"), display)
-        solution = definition.evaluate(problem, _as_plan(definition, problem, plan), run)
+        solution = definition.evaluate(problem, as_plan(problem, plan), run)
         return conclude(problem, solution, run, "evaluate", uses_solver=False, given=True)
 
 
@@ -143,7 +143,8 @@ def _settings(kind: type[Data], given: Mapping[str, Any], owner: str) -> Data:
         raise InputError(f"settings of {owner}: {error}") from None
 
 
-def _as_plan(definition: Definition[Any, Any], problem: Problem, plan: object) -> Any:
+def as_plan(problem: Problem, plan: object) -> Any:
+    definition = registry.definition(problem.model)
     if isinstance(plan, Result):
         if plan.plan is None:
             raise InputError(f"plan: the result holds no plan, as its status is {plan.status}")

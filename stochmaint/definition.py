@@ -40,7 +40,7 @@ class Solution:
     """What a method found. The API checks the plan and derives the status from the bound.
 
     With no plan, a `cause` means proven infeasible. `bound` is a proven lower bound or None.
-    `check` is for sampled objectives only: the solver-free pricing that the method has done.
+    `check` is the solver-free pricing, where the method had to do it itself, as for a sample.
     """
 
     plan: Plan | None = None
@@ -71,6 +71,9 @@ class Definition(ABC, Generic[ProblemType, PlanType]):
     def prepare(self, document: dict[str, Any], folder: Path) -> dict[str, Any]:
         """Replace a problem file's references to other files, which are relative to `folder`."""
         return document
+
+    def extend_schema(self, schema: dict[str, Any]) -> None:
+        """Add to the problem's JSON Schema the keys and forms that only `prepare` accepts."""
 
     @abstractmethod
     def choose(self, problem: ProblemType, run: Run) -> tuple[str, str]:

@@ -16,9 +16,10 @@ class Display:
     """Shows nothing until there is something to show, and only on the first rank."""
 
     def __init__(self, visible: bool | None = None) -> None:
-        """By default progress is visible only on a terminal."""
+        """By default progress is visible on a terminal and in a notebook."""
         self._live = sys.stderr.isatty()
-        self._visible = (self._live if visible is None else visible) and mpi.launched_rank() == 0
+        watched = self._live or "ipykernel" in sys.modules
+        self._visible = (watched if visible is None else visible) and mpi.launched_rank() == 0
         self._bar: Progress | None = None
         self._started = self._last_line = time.monotonic()
 

@@ -43,6 +43,7 @@ class Run:
     notes: list[str] = field(default_factory=list)
     history: list[tuple[float, float | None, float | None]] = field(default_factory=list)
     interrupted: bool = False
+    solver_used: bool = False
     started: float = field(default_factory=time.monotonic)
 
     @property

@@ -68,7 +68,7 @@ def conclude(
         tables=tables,
         notes=tuple(run.notes),
         interrupted=run.interrupted,
-        solver=run.options.solver if uses_solver else None,
+        solver=run.options.solver if uses_solver or run.solver_used else None,
         options=run.options.to_dict() | (run.settings.to_dict() if run.settings else {}),
         versions=package_versions(),
     )

@@ -53,6 +53,7 @@ class Milp:
 
     def __init__(self, model: "ConcreteModel", run: Run) -> None:
         self.model, self._run = model, run
+        run.solver_used = True
         self._backend: Backend
         if run.options.solver == "highs":
             from stochmaint.solvers.highs import HighsBackend

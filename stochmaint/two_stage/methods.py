@@ -40,6 +40,7 @@ METHODS = {
         "stochmaint.two_stage.saa:solve",
         "sample average approximation with confidence limits",
         SaaSettings,
+        uses_solver=False,
         distributed=True,
     ),
 }

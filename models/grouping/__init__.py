@@ -1,0 +1,1 @@
+"""Two-stage grouping of maintenance into windows, after Islam and Vatn (2023)."""

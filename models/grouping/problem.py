@@ -1,0 +1,277 @@
+"""The data of a grouping problem."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from stochmaint.models.data import (
+    Count,
+    Data,
+    Name,
+    NonNegative,
+    Number,
+    PerPeriod,
+    Positive,
+    PositiveCount,
+    Probability,
+    Problem,
+    normalised,
+    require_per_period,
+    require_unique,
+)
+from stochmaint.models.risk import Cvar
+from stochmaint.scenario_gen.discretization import Rule
+from stochmaint.scenario_gen.errors import InputError
+from stochmaint.scenario_gen.gamma import GammaProcess
+
+MOST_COSTS = 20_000_000
+_DEGRADATION_KEYS = (
+    *("shape", "failure_threshold", "level"),
+    *("repair_cost", "breakdown_cost", "downtime_cost"),
+)
+
+
+class Discretization(Data):
+    """How each component's rise until window 1 is reduced to a few outcomes."""
+
+    method: Rule = "bracket_mean"
+    points: Annotated[PositiveCount, Field(le=1000)] | None = None
+    """3 by default."""
+    probabilities: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=1000)] | None = (
+        None
+    )
+    """The sizes of unequal brackets, from the slowest rise to the fastest."""
+
+    @field_validator("probabilities")
+    @classmethod
+    def _sum_to_one(cls, sizes: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        return sizes and tuple(normalised("brackets", sizes))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.probabilities and self.method == "gaussian_quadrature":
+            raise InputError("quadrature sets its own probabilities; remove them")
+        if self.probabilities and self.points not in (None, len(self.probabilities)):
+            raise InputError(f"give {self.points} probabilities, or remove 'points'")
+        return self
+
+    @property
+    def count(self) -> int:
+        return len(self.probabilities or ()) or self.points or 3
+
+
+class Outcome(Data):
+    """One state in which a component may be found at window 1."""
+
+    probability: Probability
+    level: Number | None = None
+    window_costs: tuple[NonNegative, ...] | None = None
+    """The cost of maintenance in each window, preparation included, in place of a level."""
+    expected: bool = False
+    """Marks the outcome that the expected-value problem takes as certain."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.level is None) == (self.window_costs is None):
+            raise InputError("give exactly one of 'level' and 'window_costs'")
+        return self
+
+
+class JointScenario(Data):
+    """The states of all components at window 1 together, in the order of `components`."""
+
+    probability: Probability
+    levels: tuple[Number, ...] | None = None
+    window_costs: tuple[tuple[NonNegative, ...], ...] | None = None
+    """For each component, the cost of maintenance in each window."""
+    expected: bool = False
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.levels is None) == (self.window_costs is None):
+            raise InputError("give exactly one of 'levels' and 'window_costs'")
+        return self
+
+
+Event = TypeVar("Event", Outcome, JointScenario)
+
+
+def _distribution(field: str, events: Sequence[Event]) -> tuple[Event, ...]:
+    if sum(event.expected for event in events) > 1:
+        raise InputError("more than one is marked expected; mark one at most")
+    if len({event.window_costs is None for event in events}) > 1:
+        raise InputError("some give levels and some window_costs; use one form for all")
+    probabilities = normalised(field, (event.probability for event in events))
+    return tuple(
+        event.model_copy(update={"probability": probability})
+        for event, probability in zip(events, probabilities, strict=True)
+    )
+
+
+class Component(Data):
+    """A degrading component. With `window_costs`, only its name and preparation cost are needed."""
+
+    name: Name
+    preparation_cost: NonNegative
+    """Paid now to commit or insure, and again if an insured component waits past window 1."""
+    shape: Positive | None = None
+    """The gamma process's shape per time unit."""
+    rate: Positive | None = None
+    scale: Positive | None = None
+    """1 / rate. Give one of the two."""
+    failure_threshold: Positive | None = None
+    level: Number | None = None
+    """The degradation now. A new component has 0."""
+    repair_cost: NonNegative | None = None
+    breakdown_cost: NonNegative | None = None
+    """Added to the repair cost if the component has failed."""
+    downtime_cost: NonNegative | None = None
+    """Per time unit spent failed."""
+    inspection_cost: NonNegative | None = None
+    """Needed only to compute `cost_rate`."""
+    cost_rate: NonNegative | None = None
+    """Φ*, the long-run cost per time unit when maintained alone; computed when absent."""
+    preventive_threshold: NonNegative | None = None
+    """The level at which it is maintained when alone; the best one when absent."""
+    outcomes: Annotated[tuple[Outcome, ...], Field(min_length=1, max_length=1000)] | None = None
+    """In place of the problem's discretization."""
+
+    @field_validator("outcomes")
+    @classmethod
+    def _valid_outcomes(
+        cls, outcomes: tuple[Outcome, ...] | None, info: ValidationInfo
+    ) -> tuple[Outcome, ...] | None:
+        return outcomes and _distribution(f"outcomes of '{info.data.get('name')}'", outcomes)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.rate is not None and self.scale is not None:
+            raise InputError("give only one of 'rate' and 'scale' (scale = 1 / rate)")
+        if (self.preventive_threshold or 0) > (self.failure_threshold or float("inf")):
+            raise InputError("preventive_threshold is above failure_threshold; lower it")
+        return self
+
+    @property
+    def process(self) -> GammaProcess:
+        if self.shape is None:
+            raise InputError(f"'{self.name}' has no gamma process; give its shape and rate")
+        return GammaProcess(self.shape, rate=self.rate, scale=self.scale)
+
+    def missing_key(self) -> str | None:
+        """A key that pricing from degradation levels needs and this component lacks."""
+        if self.shape is not None and self.rate is None and self.scale is None:
+            return "rate (or scale)"
+        needed = _DEGRADATION_KEYS + (("inspection_cost",) if self.cost_rate is None else ())
+        return next((key for key in needed if getattr(self, key) is None), None)
+
+
+class GroupingProblem(Problem):
+    """Which components to commit to window 1, insure or defer, before their levels are seen."""
+
+    model: Literal["grouping"] = "grouping"
+    setup_cost: PerPeriod[NonNegative]
+    """Paid once for each window that is used: one number, or one per window."""
+    windows: Annotated[PositiveCount, Field(le=60)]
+    window_length: Positive | None = None
+    """The time from now to window 1, and between windows."""
+    horizon: Positive | None = None
+    """The system's remaining life."""
+    components: Annotated[tuple[Component, ...], Field(min_length=1, max_length=20_000)]
+    discretization: Discretization = Discretization()
+    scenarios: Annotated[tuple[JointScenario, ...], Field(min_length=1)] | None = None
+    """Joint scenarios, for correlated degradation, in place of independent outcomes."""
+    max_tasks_per_visit: PerPeriod[Count] | None = None
+    cvar: Cvar | None = None
+
+    @field_validator("scenarios")
+    @classmethod
+    def _valid_scenarios(
+        cls, scenarios: tuple[JointScenario, ...] | None
+    ) -> tuple[JointScenario, ...] | None:
+        return scenarios and _distribution("joint scenarios", scenarios)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_unique("components", self.names)
+        require_per_period("setup_cost", self.setup_cost, self.windows, "window")
+        require_per_period("max_tasks_per_visit", self.max_tasks_per_visit, self.windows, "window")
+        self._check_size()
+        for number, scenario in enumerate(self.scenarios or (), 1):
+            self._check_scenario(f"scenarios[{number}]", scenario)
+        for number, component in enumerate(self.components, 1):
+            self._check_component(f"components[{number}] ({component.name})", component)
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        return [component.name for component in self.components]
+
+    def priced_by_level(self, component: Component) -> bool:
+        """Whether its costs follow from its degradation, and are not given as `window_costs`."""
+        events = self.scenarios or component.outcomes
+        return not events or events[0].window_costs is None
+
+    def require_degradation(self, component: Component, purpose: str) -> None:
+        missing = component.missing_key() or next(
+            (key for key in ("window_length", "horizon") if getattr(self, key) is None), None
+        )
+        if missing:
+            raise InputError(f"{purpose} needs {missing} for '{component.name}'; add it")
+
+    def _check_size(self) -> None:
+        points = len(self.scenarios or ()) or self.discretization.count
+        costs = self.windows * sum(len(c.outcomes or ()) or points for c in self.components)
+        if costs > MOST_COSTS:
+            raise InputError(
+                f"components × outcomes × windows is {costs:,}, above the limit of "
+                f"{MOST_COSTS:,}; use fewer points or windows"
+            )
+
+    def _check_scenario(self, place: str, scenario: JointScenario) -> None:
+        entries = scenario.levels or scenario.window_costs or ()
+        if len(entries) != len(self.components):
+            raise InputError(
+                f"{place}: has {len(entries)} entries for {len(self.components)} components; "
+                "give one for each, in their order"
+            )
+        for component, costs in zip(self.components, scenario.window_costs or (), strict=False):
+            self._check_window_costs(f"{place} ({component.name})", costs)
+        for component, level in zip(self.components, scenario.levels or (), strict=False):
+            require_rise(f"{place} ({component.name})", component, level)
+
+    def _check_component(self, place: str, component: Component) -> None:
+        if self.scenarios and component.outcomes:
+            raise InputError(f"{place}: has outcomes beside the joint scenarios; remove either")
+        for number, outcome in enumerate(component.outcomes or (), 1):
+            if outcome.window_costs is not None:
+                self._check_window_costs(f"{place}, outcomes[{number}]", outcome.window_costs)
+            elif outcome.level is not None:
+                require_rise(f"{place}, outcomes[{number}]", component, outcome.level)
+        if not self.priced_by_level(component):
+            return
+        if missing := component.missing_key():
+            raise InputError(f"{place}: {missing} is missing; add it")
+        if self.window_length is None or self.horizon is None:
+            key = "window_length" if self.window_length is None else "horizon"
+            raise InputError(f"{key}: is missing; add it")
+        if self.horizon < self.windows * self.window_length * (1 - 1e-12):
+            raise InputError(
+                f"horizon: {self.horizon:g} ends before the last window, at "
+                f"{self.windows * self.window_length:g}; lengthen it, or use fewer windows"
+            )
+
+    def _check_window_costs(self, place: str, costs: tuple[float, ...]) -> None:
+        if len(costs) != self.windows:
+            raise InputError(
+                f"{place}: window_costs has {len(costs)} values for {self.windows} windows; "
+                "give one per window"
+            )
+
+
+def require_rise(place: str, component: Component, level: float) -> None:
+    if component.level is not None and level < component.level:
+        raise InputError(
+            f"{place}: the level {level:g} is below today's {component.level:g}, and degradation "
+            "cannot fall; give the level reached, not the rise"
+        )

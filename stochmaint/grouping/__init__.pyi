@@ -1,0 +1,15 @@
+from ._model import Component as Component
+from ._model import Cvar as Cvar
+from ._model import Discretization as Discretization
+from ._model import GroupingPlan as GroupingPlan
+from ._model import GroupingProblem as GroupingProblem
+from ._model import JointScenario as JointScenario
+from ._model import Outcome as Outcome
+from ._model import generate as generate
+from .lookup import cost_rates as cost_rates
+from .lookup import recourse as recourse
+from .lookup import window_costs as window_costs
+from .plots import plot_discretization as plot_discretization
+from .rolling import simulate as simulate
+from .studies import discretization_cost as discretization_cost
+from .studies import factorial_design as factorial_design

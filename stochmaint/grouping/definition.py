@@ -1,0 +1,170 @@
+"""The registration of `grouping`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from stochmaint.definition import Definition, Method, Solution
+from stochmaint.models.grouping.plan import GroupingPlan, decisions_of
+from stochmaint.models.grouping.problem import Component, GroupingProblem
+from stochmaint.models.plan import Check
+from stochmaint.result import Result
+from stochmaint.run import Run
+from stochmaint.scenario_gen.errors import InputError, suggest
+from stochmaint.scenario_gen.scenarios import spell_count
+from stochmaint.summary import Section, listing
+from stochmaint.two_stage.methods import METHODS, LawSettings
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from stochmaint.two_stage.program import Program
+
+_ADVICE = {
+    "commit": "Commit: prepare now, and maintain at window 1",
+    "insure": "Insure: prepare now, and decide at window 1 from the levels seen",
+    "defer": "Defer: prepare nothing yet",
+}
+
+
+class Grouping(Definition[GroupingProblem, GroupingPlan]):
+    problem_type = GroupingProblem
+    plan_type = GroupingPlan
+    methods: ClassVar = {
+        "exact": Method(
+            "stochmaint.grouping.exact:solve",
+            "branch and bound over all scenarios, with no solver",
+            uses_solver=False,
+        ),
+        **METHODS,
+    }
+    plots: ClassVar = {
+        "plan": "stochmaint.grouping.plots:plot_plan",
+        "values": "stochmaint.two_stage.plots:plot_values",
+        "outcomes": "stochmaint.grouping.plots:plot_outcomes",
+    }
+    formulations: ClassVar = {"paper": "stochmaint.models.grouping.formulation:build"}
+    papers: ClassVar = {"islam2023": "stochmaint.grouping.reproduction:reproduce"}
+    evaluation_settings = LawSettings
+
+    def prepare(self, document: dict[str, Any], folder: Path) -> dict[str, Any]:
+        document = dict(document)
+        defaults = _defaults(document.pop("component_defaults", {}))
+        if "readings" in document:
+            document["components"] = _from_readings(document, defaults, folder)
+        elif isinstance(document.get("components"), str | Mapping):
+            from stochmaint.files.components import read_components
+
+            fields = [name for name in Component.model_fields if name != "outcomes"]
+            document["components"] = read_components(document["components"], folder, fields)
+        if defaults and isinstance(document.get("components"), list):
+            document["components"] = [_filled(c, defaults) for c in document["components"]]
+        for key in document.keys() - GroupingProblem.model_fields.keys():
+            known = [*GroupingProblem.model_fields, "readings", "component_defaults"]
+            raise InputError(f"unknown key '{key}'; {suggest(key, known)}")
+        return document
+
+    def extend_schema(self, schema: dict[str, Any]) -> None:
+        from stochmaint.files import schema as edit
+        from stochmaint.files.readings import ReadingsSource
+
+        edit.add_defaults(schema, "component_defaults", like="components")
+        edit.add_key(schema, "readings", ReadingsSource)
+        edit.allow_table(schema, "components")
+        edit.make_optional(schema, "components")
+
+    def choose(self, problem: GroupingProblem, run: Run) -> tuple[str, str]:
+        from stochmaint.grouping import sizes
+
+        count = spell_count(sizes.scenario_count(problem))
+        if sizes.suits_enumeration(problem):
+            return "exact", f"{count} scenarios are few enough to prove the optimum"
+        if problem.cvar:
+            return "exact", "sampling cannot honour cvar"
+        return "saa", f"{count} scenarios are too many to go through, so they are sampled"
+
+    def program(self, problem: GroupingProblem, run: Run, continuous: bool = False) -> "Program":
+        from stochmaint.grouping.program import ContinuousProgram, GroupingProgram
+
+        return (ContinuousProgram if continuous else GroupingProgram)(problem, run)
+
+    def check(self, problem: GroupingProblem, plan: GroupingPlan) -> Check:
+        from stochmaint.models.grouping.checker import check
+
+        return check(problem, plan)
+
+    def evaluate(self, problem: GroupingProblem, plan: GroupingPlan, run: Run) -> Solution:
+        from stochmaint.grouping import sizes
+        from stochmaint.models.grouping.checker import cap_violations
+        from stochmaint.models.grouping.costs import Visits
+        from stochmaint.two_stage import values
+
+        decisions = decisions_of(problem, plan)
+        if broken := cap_violations(Visits.of(problem), decisions):
+            return Solution(plan, check=Check(None, broken))
+        sampled = run.options.samples is not None or run.settings.continuous
+        if plan.rows("fixed_recourse"):
+            if sampled:
+                raise InputError("plan.fixed_recourse: cannot be priced by sampling; remove it")
+            return Solution(plan)
+        if not sampled and sizes.suits_enumeration(problem):
+            return Solution(plan, metrics={"scenarios": sizes.scenario_count(problem)})
+        program = self.program(problem, run, run.settings.continuous)
+        return values.sampled_solution(program, decisions, values.EVALUATION)
+
+    def extract(self, problem: GroupingProblem, model: "ConcreteModel") -> GroupingPlan:
+        from stochmaint.models.grouping.formulation import extract
+
+        return extract(model)
+
+    def describe(self, result: Result) -> Sequence[Section]:
+        first_stage = result.plan.first_stage
+        advice = [
+            f"{words}: {listing(names)}"
+            for decision, words in _ADVICE.items()
+            if len(names := first_stage.component[first_stage.decision == decision])
+        ]
+        timing = first_stage.merge(result.tables["timing"]).round(3)
+        visits = result.tables["visits"]
+        used = ", ".join(
+            f"window {window}: {chance:.1%}"
+            for window, chance in zip(visits.window, visits.probability, strict=True)
+            if chance > 0
+        )
+        return [
+            Section("What to do now", advice),
+            Section("Chance of maintenance in each window", [f"A visit is made at {used}"], timing),
+        ]
+
+
+def _defaults(given: object) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError("component_defaults: must be a table of keys and values")
+    try:
+        # Checked here, so that a mistake is reported where it was typed.
+        Component.from_dict({"name": "default", "preparation_cost": 0, **given})
+    except InputError as error:
+        raise InputError(f"component_defaults: {error}") from None
+    return given
+
+
+def _filled(component: Any, defaults: Mapping[str, Any]) -> Any:
+    if not isinstance(component, Mapping):
+        return component
+    overridden = {"rate", "scale"} if {"rate", "scale"} & component.keys() else set()
+    return {**{key: v for key, v in defaults.items() if key not in overridden}, **component}
+
+
+def _from_readings(
+    document: dict[str, Any], defaults: Mapping[str, Any], folder: Path
+) -> list[dict[str, Any]]:
+    from stochmaint.files.readings import fit_units
+
+    if "components" in document:
+        raise InputError("give either 'components' or 'readings', not both")
+    for key in ("name", "shape", "rate", "scale", "level"):
+        if key in defaults:
+            raise InputError(f"component_defaults.{key}: comes from the readings; remove it")
+    fit, levels = fit_units(document.pop("readings"), folder)
+    fitted = {"shape": fit.process.shape, "rate": fit.process.rate}
+    return [{"name": name, "level": level, **fitted} for name, level in levels.items()]

@@ -1,0 +1,93 @@
+"""Method `exact`: the paper's decomposition by scenario, inside a branch and bound."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stochmaint import mpi
+from stochmaint.definition import Solution
+from stochmaint.grouping import expectation, sizes
+from stochmaint.grouping.program import GroupingProgram
+from stochmaint.grouping.search import CHOICES, ROUNDING, Node, Search, changed, everyone
+from stochmaint.models.grouping import checker
+from stochmaint.models.grouping.costs import Costs
+from stochmaint.models.grouping.plan import Decision, Decisions
+from stochmaint.models.grouping.problem import GroupingProblem
+from stochmaint.run import DEFAULT_GAP, Run
+from stochmaint.scenario_gen.errors import SolverError
+from stochmaint.two_stage.values import values_from
+
+Price = Callable[[Decisions], float]
+
+
+def price_function(costs: Costs, threads: int = 1) -> Price:
+    if expectation.applies(costs):
+        return expectation.Expectation(costs, threads)
+    return lambda decisions: checker.price(costs, decisions, costs.scenarios, threads)[0]
+
+
+def solve(problem: GroupingProblem, run: Run) -> Solution:
+    sizes.require_enumerable(problem)
+    with mpi.alone():
+        program = GroupingProgram(problem, run)
+    if cause := program.infeasibility():
+        return Solution(cause=cause)
+    costs = program.table
+    price = price_function(costs, run.threads)
+    ev_stage, ev = program.expected_value()
+    decisions, bound = best_first_stage(costs, price, ev_stage, run)
+    rp, recourse = checker.price(costs, decisions, costs.scenarios, run.threads)
+    if abs(rp - price(decisions)) > 1e-9 * max(abs(rp), 1):
+        raise SolverError(f"'exact' priced its plan at {price(decisions)}, and the check at {rp}")
+    check = program.with_cost_rates(checker.report(problem, rp, recourse))
+    ws = price(everyone(costs.visits, Decision.FORESEE))
+    return Solution(
+        program.plan(program.committing(decisions, recourse)),
+        bound,
+        check=check,
+        values=values_from(rp, ev, price(ev_stage), ws),
+        metrics={"scenarios": costs.scenarios.count},
+    )
+
+
+def best_first_stage(
+    costs: Costs, price: Price, start: Decisions, run: Run
+) -> tuple[Decisions, float]:
+    """The best decisions found from a feasible start, and a proven lower bound."""
+    # The default gap is there for solvers' tolerances, which this search does not have.
+    gap = run.options.gap if run.options.gap > DEFAULT_GAP else ROUNDING
+    search = Search(price, np.minimum(start, Decision.INSURE).astype(np.int8), gap)
+    search.offer(everyone(costs.visits, Decision.INSURE))
+    undecided = everyone(costs.visits, Decision.FORESEE)
+    bounds = np.full((len(undecided), len(CHOICES)), price(undecided))
+    for component in range(len(undecided)):
+        if not run.should_stop():
+            bounds[component] = [price(changed(undecided, component, d)) for d in CHOICES]
+    search.offer(np.argmin(bounds, axis=1).astype(np.int8))
+    _flip_while_better(search, run)
+    for component, decision in np.argwhere(bounds >= search.cutoff):
+        search.prunes(bounds[component, decision])
+        undecided[component] = 1 - decision
+    # Components whose two branches both raise the bound most are decided first.
+    order = np.argsort(-bounds.min(axis=1), kind="stable")
+
+    def relax(decisions: Decisions) -> Node:
+        waiting = order[decisions[order] == Decision.FORESEE]
+        return Node(price(decisions), decisions, int(waiting[0]) if len(waiting) else None)
+
+    def stop(bound: float) -> bool:
+        run.report(search.cost, bound)
+        return run.should_stop()
+
+    bound = search.run(relax(undecided), relax, stop)
+    return search.best, bound
+
+
+def _flip_while_better(search: Search, run: Run) -> None:
+    improved = True
+    while improved:
+        improved = False
+        for component in range(len(search.best)):
+            if run.should_stop():
+                return
+            improved |= search.offer(changed(search.best, component, 1 - search.best[component]))

@@ -1,0 +1,54 @@
+"""The values of a two-stage result side by side."""
+
+from dataclasses import asdict
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stochmaint.plotting import BLUE, GREEN, GREY, ORANGE, new_figure
+from stochmaint.result import Result
+from stochmaint.scenario_gen.errors import InputError
+from stochmaint.summary import number
+
+_COSTS = {
+    "EV": ("EV: expected future\ntaken as certain", GREY),
+    "WS": ("WS: perfect foresight", GREEN),
+    "RP": ("RP: this plan", BLUE),
+    "EEV": ("EEV: acting on\nthe EV plan", ORANGE),
+}
+_DIFFERENCES = {"VSS": ("VSS = EEV − RP", ORANGE), "EVPI": ("EVPI = RP − WS", GREEN)}
+
+
+def plot_values(result: Result) -> Figure:
+    """Costs are dots, since their differences would vanish in bars that start at zero."""
+    if result.values is None:
+        raise InputError("plot: this result has no EV, EEV and VSS; they come from solve")
+    figure, (costs, differences) = new_figure(1, 2, size=(10, 3.6), width_ratios=[3, 2])
+    _dots(costs, result, _COSTS)
+    _dots(differences, result, _DIFFERENCES)
+    differences.axvline(0, color="black", linewidth=0.8)
+    costs.set(xlabel="Cost (cost units)", title="Expected costs")
+    differences.set(xlabel="Saving (cost units)", title="What information is worth")
+    if result.confidence:
+        figure.supxlabel(f"Lines are {result.confidence.level:.0%} intervals", fontsize="small")
+    return figure
+
+
+def _dots(axes: Axes, result: Result, rows: dict[str, tuple[str, str]]) -> None:
+    assert result.values is not None
+    values = asdict(result.values)
+    for row, (name, (_, colour)) in enumerate(rows.items()):
+        if (value := values[name.lower()]) is None:
+            continue
+        if result.confidence and name in result.confidence.intervals:
+            axes.hlines(row, *result.confidence.intervals[name], color=colour, linewidth=2)
+        axes.plot(value, row, "o", color=colour, markersize=8)
+        axes.annotate(
+            number(value), (value, row), xytext=(0, 8), textcoords="offset points", ha="center"
+        )
+    axes.set_yticks(range(len(rows)), [label for label, _ in rows.values()])
+    axes.set_ylim(len(rows) - 0.5, -0.7)
+    axes.margins(x=0.2)
+    axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+    axes.locator_params(axis="x", nbins=4)
+    axes.grid(axis="y", alpha=0.3)
