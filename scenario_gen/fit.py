@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -198,18 +199,16 @@ def _steadiest(steps: Increments, resolution: float) -> float:
 
 def _climb(surface: Surface, start: Floats, highest_log_shape: float) -> Floats:
     first = np.array([min(start[0], highest_log_shape - 0.1), start[1]])
+    ceiling = np.array([highest_log_shape, math.inf])
+    simplex = first + np.array([[0, 0], [-0.3, 0], [0, 0.05]])
+    options: Any = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-7, "maxiter": 1000}
     found = optimize.minimize(
-        lambda point: -surface(np.minimum(point, [highest_log_shape, math.inf])),
+        lambda point: -surface(np.minimum(point, ceiling)),
         first,
         method="Nelder-Mead",
-        options={
-            "initial_simplex": first + np.array([[0, 0], [-0.3, 0], [0, 0.05]]),
-            "xatol": 1e-5,
-            "fatol": 1e-7,
-            "maxiter": 1000,
-        },
+        options=options,
     )
-    return np.asarray(np.minimum(found.x, [highest_log_shape, math.inf]))
+    return np.asarray(np.minimum(found.x, ceiling))
 
 
 def _evidence(diagnostic: Diagnostic) -> str:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -122,37 +122,21 @@ def fit(
     until: "float | str | date | None" = None,
     resolution: float | None = None,
     confidence_level: float = LEVEL,
-    layout: Literal["long", "wide"] | None = None,
-    time_unit: str | None = None,
-    day_first: bool | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    header_row: int | None = None,
+    **options: Any,
 ) -> Fit:
     """Fit a stationary gamma process to a CSV file, an xlsx workbook or a DataFrame.
 
     The table is long, with the columns that `unit`, `time` and `level` name, or wide, with times
     across its header. Readings after `until` are left out. `resolution` is the step to which a
-    coarse gauge rounds; it is found from the readings when some level did not move. Dates are
-    counted in `time_unit`, by default days. The other options settle an ambiguous file.
+    coarse gauge rounds; it is found from the readings when some level did not move.
+
+    `options` settle what a file leaves open: `layout` ("long" or "wide"), `time_unit` (in which
+    dates are counted; by default "days"), `day_first`, `decimal`, `encoding`, `sheet` and
+    `header_row`.
 
     A bad fit raises a `StochmaintWarning`, and an unusable table an `InputError`.
     """
-    table = read_readings(
-        readings,
-        unit=unit,
-        time=time,
-        level=level,
-        until=until,
-        layout=layout,
-        time_unit=time_unit,
-        day_first=day_first,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        header_row=header_row,
-    )
+    table = read_readings(readings, unit=unit, time=time, level=level, until=until, **options)
     with naming("DataFrame" if isinstance(readings, pd.DataFrame) else readings):
         fitted = fit_gamma(table, resolution=resolution, confidence_level=confidence_level)
     return Fit(**{part.name: getattr(fitted, part.name) for part in fields(fitted)})

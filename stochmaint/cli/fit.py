@@ -53,7 +53,7 @@ def fit(
             until=until,
             resolution=resolution,
             confidence_level=confidence_level,
-            layout=layout,  # type: ignore[arg-type]
+            layout=layout,
             time_unit=time_unit,
             day_first=day_first,
             decimal=decimal,

@@ -32,7 +32,7 @@ def read_document(path: Path, most_json_bytes: int = MOST_BYTES) -> dict[str, An
         content = read_bytes(path, most_json_bytes if kind in ("JSON", None) else MOST_BYTES)
         text = decode(content, path, "save the file as UTF-8")
         if not text.strip():
-            raise InputError("is empty; `stochmaint example` writes a problem to start from")
+            raise InputError("is empty; check that it is the right file")
         document = _parse(text, kind or _guess_format(text))
         if not isinstance(document, dict):
             raise InputError("must hold keys and their values, such as 'model'")

@@ -4,7 +4,6 @@ import csv
 import io
 import itertools
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,7 @@ from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from stochmaint.files.cells import Cell, numbers_in
-from stochmaint.files.text import MEGABYTE
+from stochmaint.files.text import MEGABYTE, as_it_looks
 from stochmaint.scenario_gen.errors import InputError, suggest
 
 MOST_CELLS = 2_000_000
@@ -20,7 +19,6 @@ MOST_UNPACKED_BYTES = 100 * MEGABYTE
 MOST_SHEET_ROWS = 2**20
 UNCOMPUTED = "a formula with no saved value"
 _SEPARATORS = "\t;|,"
-_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 _GUARDED = re.compile(r"'(?=\s*[=+\-@])")
 
 
@@ -55,9 +53,7 @@ def _too_many_cells() -> InputError:
 
 def _tidy(value: Any) -> Cell:
     if isinstance(value, str):
-        if not value.isascii():  # Names that look alike must be equal.
-            value = unicodedata.normalize("NFC", value).translate(_INVISIBLE)
-        return value.strip().strip("\x1a") or None
+        return as_it_looks(value).strip().strip("\x1a") or None
     if value is None or isinstance(value, int | float | datetime | timedelta):
         return value
     if isinstance(value, date):
@@ -143,6 +139,7 @@ def _refuse_expansion(content: bytes) -> None:
                 f"unpacks to more than the limit of {MOST_UNPACKED_BYTES // MEGABYTE} MB; "
                 "save the table alone, as xlsx or CSV"
             )
+        cells = 0
         for member in archive.infolist():
             with archive.open(member) as part:
                 tail = b""
@@ -150,6 +147,9 @@ def _refuse_expansion(content: bytes) -> None:
                     if b"<!ENTITY" in tail + chunk:
                         raise InputError("declares XML entities; save it again as xlsx or CSV")
                     tail = chunk[-8:]
+                    cells += chunk.count(b"<c ") + chunk.count(b"<c>") + chunk.count(b"<c/")
+                    if cells > MOST_CELLS:
+                        raise _too_many_cells()
 
 
 def _read_sheets(content: bytes, sheet: str | None, computed: bool) -> dict[str, list[Row]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, FiniteFloat, ValidationError
 
 from stochmaint import registry
 from stochmaint.files.documents import FORMAT_VERSION, read_document, require_known_version
@@ -35,8 +35,8 @@ class _Saved(BaseModel):
     seed: int
     problem: dict[str, Any]
     plan: dict[str, Any] | None
-    objective: float | None
-    bound: float | None
+    objective: FiniteFloat | None
+    bound: FiniteFloat | None
     cause: str | None = None
     solver: str | None = None
     interrupted: bool = False

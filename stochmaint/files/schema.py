@@ -118,7 +118,7 @@ def _finished(part: Any, model: str) -> Any:
         return [_finished(item, model) for item in part]
     if not isinstance(part, dict):
         return part
-    finished = {}
+    finished: Schema = {}
     for key, value in part.items():
         if key in ("properties", "$defs"):
             finished[key] = {name: _finished(item, model) for name, item in value.items()}

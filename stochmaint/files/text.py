@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 _FENCED = re.compile(r"\A(\s*)```[\w-]*[ \t]*(?=\n)")
 
 
@@ -72,7 +74,12 @@ def decode(content: bytes, source: object, mend: str, encoding: str | None = Non
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"line {line}: holds a NUL byte, so this is no text file; check the file")
-    return _unfenced(text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+    return _unfenced(as_it_looks(text).replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def as_it_looks(text: str) -> str:
+    """With composed accents and plain spaces, so that names which look alike are equal."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

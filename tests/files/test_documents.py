@@ -23,6 +23,12 @@ def test_formats_and_encodings(write, name, encoding):
         assert read_document(write(content, saved_as)) == {"name": "Öl", "cost": [1, 2.5]}
 
 
+@pytest.mark.parametrize("name", TEXTS)
+def test_text_pasted_from_a_page(write, name):
+    pasted = TEXTS[name].replace("Ö", "O\u0308").replace(" ", "\u00a0")
+    assert read_document(write(f"```\n{pasted}\n```\n", name)) == {"name": "Öl", "cost": [1, 2.5]}
+
+
 def test_yaml_keeps_names_as_typed(write):
     text = "names: [no, on, 010, 2024-01-05, 1:30, 0x1F]\nnumbers: [1e3, -2, .5, '7']\n1: true"
     assert read_document(write(text, "a.yaml")) == {

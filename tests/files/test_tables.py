@@ -108,6 +108,8 @@ def test_a_formula_gives_its_saved_value_and_never_a_blank(tmp_path):
         read_matrix(path, blanks=True)
     repack(path, b"</f><v />", b"</f><v>4</v>")
     assert read_matrix(path).iloc[0].tolist() == [2, 4]
+    repack(path, b'"C2"><f>B2*2</f><v>4</v>', b'"C2" t="str"><f>""</f><v></v>')
+    assert read_matrix(path, blanks=True).iloc[0].isna().tolist() == [False, True]
 
 
 def test_limits(tmp_path, write, monkeypatch):
