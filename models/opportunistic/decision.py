@@ -80,7 +80,7 @@ def decide(
     rows = []
     for row, component in enumerate(problem.components):
         reliability = float(component.reliability(level[row], policy.interval, shock[row]))
-        reason = _reason(action[row], reliability, policy, shocked[row], replaced.any())
+        reason = _reason(action[row], reliability, policy, shocked[row], bool(replaced.any()))
         if shocked[row]:
             needed_by = replaced & paths[:, row] & (names != component.name)
             reason = f"comes off for {', '.join(names[needed_by])}; {reason}"
@@ -114,13 +114,13 @@ def _apply_steps(
         action[level >= economic] = "economic"
         action[level >= preventive] = "preventive"
         action[level >= wear.failure_threshold] = "corrective"
-    untouched_or_shocked = action == "none"
+    spared_so_far = action == "none"
     # A structural replacement has a path of its own, which may open further components.
     while (opened := paths[np.isin(action, REPLACEMENTS)].any(axis=0) & (action == "none")).any():
         action[opened] = "reassemble"
         action[opened & (level + shock >= structural)] = "structural"
         action[opened & (level + shock >= wear.failure_threshold)] = "corrective"
-    return action, untouched_or_shocked & (action != "none")
+    return action, spared_so_far & (action != "none")
 
 
 def _reason(action: str, reliability: float, policy: Policy, shocked: bool, visit: bool) -> str:

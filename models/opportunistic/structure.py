@@ -36,7 +36,9 @@ def from_rows(size: int, rows: Sequence[Sequence[int]]) -> Flags:
                 f"disassembly_matrix[{number}]: has {len(row)} entries for {size} components; "
                 "give one for each"
             )
-    return np.array(rows, dtype=bool) | np.eye(size, dtype=bool)
+    matrix = np.array(rows, dtype=bool)
+    np.fill_diagonal(matrix, True)
+    return matrix
 
 
 def from_precedence(

@@ -7,3 +7,9 @@ from ._model import Policy as Policy
 from ._model import decide as decide
 from ._model import generate as generate
 from ._model import group_cost as group_cost
+from .plots import plot_sensitivity as plot_sensitivity
+from .plots import plot_trace as plot_trace
+from .studies import PolicyComparison as PolicyComparison
+from .studies import compare as compare
+from .studies import sensitivity as sensitivity
+from .studies import trace as trace

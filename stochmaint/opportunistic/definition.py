@@ -60,7 +60,7 @@ class Opportunistic(Definition[OpportunisticProblem, OpportunisticPlan]):
         allow_table(schema, "components")
 
     def choose(self, problem: OpportunisticProblem, run: Run) -> tuple[str, str]:
-        return "de", "it settles closer to the best policy than the swarm in as many simulations"
+        return "de", "it has no weights to tune, and does as well as the swarm"
 
     def check(self, problem: OpportunisticProblem, plan: OpportunisticPlan) -> Check:
         check = self.evaluate(problem, plan, Run(settings=EvaluationSettings())).check

@@ -38,15 +38,17 @@ def _policy(result: Result) -> Section:
 def _long_run(result: Result) -> Section:
     assert result.confidence is not None
     failures = result.tables["components"].set_index("component")["corrective"].nlargest(3)
-    worst = ", ".join(f"{name} {count:,}" for name, count in failures.items() if count)
+    worst = ", ".join(f"{count:,} of {name}" for name, count in failures.items() if count)
     lines = [
         f"Simulated over {result.confidence.samples:,} inspections, with "
         f"{result.confidence.level:.0%} intervals. Costs and rates are per time unit.",
         f"Availability {_estimate(result, 'availability', '.3%')}",
         f"Visits {_estimate(result, 'visit_rate')}",
-        f"System failures {_estimate(result, 'failure_rate')}, {result.metrics['failures']:,} in all"
-        + (f" (most often {worst})" if worst else ""),
+        f"System failures {_estimate(result, 'failure_rate')}",
+        f"Failures in the sample: {result.metrics['failures']:,}" + (worst and f" ({worst})"),
     ]
+    if result.metrics["visits"] == result.confidence.samples:
+        lines.append("Every inspection led to a visit.")
     costs = result.tables["costs"]
     costs["item"] = costs["item"].str.replace("_", " ")
     return Section("In the long run", lines, _rounded(costs))

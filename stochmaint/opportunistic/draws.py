@@ -99,7 +99,17 @@ def gamma_constants(shape: float) -> tuple[float, float]:
 
 
 @jit
-def large_gamma(centre: float, spread: float, bits: Bits) -> tuple[float, Bits]:
+def _proposal(centre: float, spread: float, deviate: float, luck: float) -> tuple[float, bool]:
+    """The cube that a normal variate proposes, and whether it is accepted beyond doubt.
+
+    Taylor's remainder bounds the chance of rejection, which spares nearly every logarithm.
+    """
+    root, square = 1 + spread * deviate, deviate * deviate
+    return root * root * root, luck * 108 * centre * min(root, 1.0) > square * square
+
+
+@jit
+def _large_gamma(centre: float, spread: float, bits: Bits) -> tuple[float, Bits]:
     """Gamma with scale 1 and a shape of 1 or more, by Marsaglia and Tsang (2000).
 
     It is a smooth function of one normal variate, so a nearby shape gives a nearby value.
@@ -107,18 +117,24 @@ def large_gamma(centre: float, spread: float, bits: Bits) -> tuple[float, Bits]:
     while True:
         deviate, bits = normal(bits)
         luck, bits = uniform(bits)
-        root = 1 + spread * deviate
-        cube, square = root * root * root, deviate * deviate
-        # Taylor's remainder bounds the chance of rejection, which spares nearly every logarithm.
-        if luck * 108 * centre * min(root, 1.0) > square * square:
-            return centre * cube, bits
-        if root > 0 and math.log(1 - luck) < square / 2 + centre * (1 - cube + math.log(cube)):
+        cube, sure = _proposal(centre, spread, deviate, luck)
+        if sure or (
+            cube > 0 and math.log(1 - luck) < deviate**2 / 2 + centre * (1 - cube + math.log(cube))
+        ):
             return centre * cube, bits
 
 
 @jit
-def log_shrinkage(shape: float, bits: Bits) -> tuple[float, Bits]:
-    """The logarithm of the factor that turns `large_gamma` into a gamma of a shape below 1."""
+def quick_gamma(centre: float, spread: float, bits: Bits) -> float:
+    """For a shape of 1 or more, the value of `gamma` if it needs no branch; else -1."""
+    layer, deviate = _ziggurat_point(bits)
+    cube, sure = _proposal(centre, spread, deviate, uniform(following(bits))[0])
+    return centre * cube if sure & (abs(deviate) < _EDGES[layer + Bits(1)]) else -1.0
+
+
+@jit
+def _log_shrinkage(shape: float, bits: Bits) -> tuple[float, Bits]:
+    """The logarithm of the factor that turns `_large_gamma` into a gamma of a shape below 1."""
     if shape >= 1:
         return 0.0, bits
     luck, bits = uniform(bits)
@@ -126,14 +142,22 @@ def log_shrinkage(shape: float, bits: Bits) -> tuple[float, Bits]:
 
 
 @jit
+def gamma(shape: float, bits: Bits) -> float:
+    """Gamma with scale 1 and any shape."""
+    centre, spread = gamma_constants(shape)
+    value, bits = _large_gamma(centre, spread, bits)
+    return value * math.exp(_log_shrinkage(shape, bits)[0])
+
+
+@jit
 def beta(first: float, second: float, bits: Bits) -> tuple[float, Bits]:
     """Beta, as a ratio of gammas. Logarithms keep tiny shapes from giving 0 / 0."""
     centre, spread = gamma_constants(first)
-    left, bits = large_gamma(centre, spread, bits)
+    left, bits = _large_gamma(centre, spread, bits)
     centre, spread = gamma_constants(second)
-    right, bits = large_gamma(centre, spread, bits)
+    right, bits = _large_gamma(centre, spread, bits)
     if min(first, second) < 1:
-        left_shrinkage, bits = log_shrinkage(first, bits)
-        right_shrinkage, bits = log_shrinkage(second, bits)
+        left_shrinkage, bits = _log_shrinkage(first, bits)
+        right_shrinkage, bits = _log_shrinkage(second, bits)
         right *= math.exp(right_shrinkage - left_shrinkage)
     return left / (left + right), bits

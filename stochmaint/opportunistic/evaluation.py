@@ -35,6 +35,7 @@ def price(simulator: Simulator, policy: Policy, baseline: Policy | None = None) 
     }
     metrics: dict[str, Metric] = {
         **policy.to_dict(),
+        "visits": _total(tally, kernel.VISITS),
         "failures": _total(tally, kernel.STOPPAGES),
         "component_failures": int(tally.actions[:, :, kernel.CORRECTIVE].sum()),
         "replications": len(tally.totals),

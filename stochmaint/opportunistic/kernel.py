@@ -1,6 +1,5 @@
 """The compiled loop over inspections. It only counts events; `estimates` prices them."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,10 @@ from stochmaint.opportunistic.draws import (
     Bits,
     beta,
     bits_at,
+    gamma,
     gamma_constants,
-    large_gamma,
-    log_shrinkage,
     normal,
+    quick_gamma,
     uniform,
 )
 from stochmaint.scenario_gen.compiled import jit
@@ -73,12 +72,13 @@ def advance(system: System, rule: Rule, history: History, start: int, stop: int)
 
     for inspection in range(start, stop):
         place = inspection * size
+        for i in range(size):  # Free of branches, so that it runs on vector instructions.
+            rise[i] = quick_gamma(centre[i], spread[i], bits_at(wear_key, place + i))
         due = False
         for i in range(size):
-            wear, bits = large_gamma(centre[i], spread[i], bits_at(wear_key, place + i))
-            if shape[i] < 1:
-                wear *= math.exp(log_shrinkage(shape[i], bits)[0])
-            rise[i] = scale[i] * wear
+            if rise[i] < 0 or shape[i] < 1:
+                rise[i] = gamma(shape[i], bits_at(wear_key, place + i))
+            rise[i] *= scale[i]
             level[i] += rise[i]
             due |= level[i] >= preventive[i]
         if not due:

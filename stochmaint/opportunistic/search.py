@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,11 @@ from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.intervals import stream
 
 _NEAR_THE_EDGE = 1.01
+_ROUNDING = 1e-12
+_NO_TIME_TO_OPERATE = (
+    "Maintenance left no time to operate under the policies tried; "
+    "check durations_per_time_unit, or set a larger max_interval."
+)
 
 
 class _Stopped(Exception):
@@ -43,9 +49,7 @@ class _Judge:
     def __call__(self, points: Floats) -> Floats:
         run = self.simulator.run
         policies = [self.space.policy(point) for point in points]
-        tallies = self.simulator.simulate(policies, self._luck, self.settings.inspections)
-        self.stopped = self.simulator.ranks.any(run.should_stop())
-        rates = np.array([self._prices.accounts(tally).cost_rate for tally in tallies])
+        rates = self._cost_rates(policies)
         # Simulations that were cut short are no match for whole ones, but are better than none.
         if not self.stopped or self.best is None:
             self._record(policies, rates)
@@ -54,6 +58,23 @@ class _Judge:
         label = f"{self.space.family}: best {self.lowest:.5g}, iteration"
         run.display.show_count(label, len(self.log), self.settings.iterations)
         return rates
+
+    def prefer_caution(self) -> None:
+        """Raise the best policy's preventive threshold to its economic one if that is free.
+
+        Where some component calls for a visit at every inspection, the preventive threshold has
+        no effect, and an optimiser leaves it anywhere.
+        """
+        if self.best is not None:
+            cautious = self.best.replace(preventive=self.best.economic)
+            (rate,) = self._cost_rates([cautious])
+            if not self.stopped and rate <= self.lowest * (1 + _ROUNDING):
+                self.best, self.lowest = cautious, float(rate)
+
+    def _cost_rates(self, policies: list[Policy]) -> Floats:
+        tallies = self.simulator.simulate(policies, self._luck, self.settings.inspections)
+        self.stopped = self.simulator.ranks.any(self.simulator.run.should_stop())
+        return np.array([self._prices.accounts(tally).cost_rate for tally in tallies])
 
     def _record(self, policies: list[Policy], rates: Floats) -> None:
         if rates.min() < self.lowest:
@@ -102,9 +123,13 @@ def _fly(judge: _Judge, position: Floats, random: np.random.Generator) -> None:
 def _evolve(judge: _Judge, population: Floats, random: np.random.Generator) -> None:
     from scipy import optimize
 
+    def cost_rates(columns: Floats) -> Any:
+        return judge(columns.T)
+
+    corner = np.ones(judge.space.dimensions)
     optimize.differential_evolution(
-        lambda columns: judge(columns.T),
-        bounds=[(0, 1)] * judge.space.dimensions,
+        cost_rates,
+        optimize.Bounds(np.zeros_like(corner), corner),
         init=population,
         maxiter=judge.settings.iterations - 1,
         tol=0,
@@ -124,6 +149,7 @@ def _search(simulator: Simulator, family: Family, optimiser: Optimiser) -> _Judg
     latin_hypercube = (strata + random.random(strata.shape)) / size
     with suppress(_Stopped):
         optimiser(judge, latin_hypercube, random)
+        judge.prefer_caution()
     return judge
 
 
@@ -148,12 +174,6 @@ def _optimise(problem: OpportunisticProblem, run: Run, optimiser: Optimiser) -> 
     _warn_at_the_edge(run, searches[0].space, policy)
     log = pd.DataFrame([row for search in searches for row in search.log])
     return replace(solution, metrics={"search_cost": searches[0].lowest}, tables={"search": log})
-
-
-_NO_TIME_TO_OPERATE = (
-    "Maintenance left no time to operate under the policies tried; "
-    "check durations_per_time_unit, or set a larger max_interval."
-)
 
 
 def _warn_at_the_edge(run: Run, space: Space, policy: Policy) -> None:

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from stochmaint.opportunistic import kernel
 from stochmaint.run import Run
 from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.intervals import stream
+from stochmaint.scenario_gen.threads import thread_map
 
 REPLICATIONS = 32
 _STEPS_BETWEEN_POLLS = 2**19
@@ -47,6 +48,11 @@ class Tally:
     policy: Policy
     actions: NDArray[np.int64]
     totals: Floats
+
+    @classmethod
+    def of(cls, policy: Policy, histories: Sequence[kernel.History]) -> Self:
+        actions = np.array([history.actions for history in histories])
+        return cls(policy, actions, np.array([history.totals for history in histories]))
 
     @property
     def inspections(self) -> int:
@@ -104,7 +110,7 @@ class Simulator:
         Starting each at a random age is much nearer the long run.
         """
         size = len(self.problem.components)
-        level = luck.wear_at_start * rule.preventive
+        level = luck.wear_at_start * rule.economic
         history = kernel.History(
             luck.keys, level, np.zeros(size), np.zeros((size, 5), np.int64), np.zeros(4)
         )
@@ -144,12 +150,10 @@ class Simulator:
             return history
 
         histories = self._spread(replicate, len(policies) * len(luck), label)
-        tallies = []
-        for which, policy in enumerate(policies):
-            own = histories[which * len(luck) : (which + 1) * len(luck)]
-            actions, totals = np.array([h.actions for h in own]), np.array([h.totals for h in own])
-            tallies.append(Tally(policy, actions, totals))
-        return tallies
+        return [
+            Tally.of(policy, histories[which * len(luck) : (which + 1) * len(luck)])
+            for which, policy in enumerate(policies)
+        ]
 
     def _spread(
         self, work: Callable[[int], kernel.History], tasks: int, label: str
@@ -158,11 +162,10 @@ class Simulator:
 
         def work_through(rank: int) -> list[kernel.History]:
             share, done = range(rank, tasks, size), []
-            with ThreadPoolExecutor(threads) as pool:
-                for history in (pool.map if threads > 1 else map)(work, share):
-                    done.append(history)
-                    if label:
-                        self.run.display.show_count(label, len(done), len(share))
+            for history in thread_map(work, share, threads):
+                done.append(history)
+                if label:
+                    self.run.display.show_count(label, len(done), len(share))
             return done
 
         shares = self.ranks.map(work_through, range(size))
