@@ -1,0 +1,15 @@
+from ._model import SIZES as SIZES
+from ._model import ComponentType as ComponentType
+from ._model import Facility as Facility
+from ._model import FleetPlan as FleetPlan
+from ._model import FleetProblem as FleetProblem
+from ._model import Uncertainty as Uncertainty
+from ._model import generate as generate
+from .plots import plot_facility as plot_facility
+from .plots import plot_rul as plot_rul
+from .plots import plot_study as plot_study
+from .replanning import replan as replan
+from .studies import crew_study as crew_study
+from .studies import output_study as output_study
+from .studies import threshold_study as threshold_study
+from .tracks import rul_tracks as rul_tracks

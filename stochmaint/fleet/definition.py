@@ -1,0 +1,106 @@
+"""The `fleet` model, as the API and the command line see it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from stochmaint.definition import Definition, Method, Solution
+from stochmaint.fleet.settings import VnsIlpSettings, VnsSettings
+from stochmaint.models.fleet.checker import check
+from stochmaint.models.fleet.plan import FleetPlan
+from stochmaint.models.fleet.problem import FleetProblem
+from stochmaint.models.plan import Check
+from stochmaint.result import Result
+from stochmaint.run import Run
+from stochmaint.summary import Section
+from stochmaint.two_stage.methods import METHODS, LawSettings
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from stochmaint.fleet.booking import BookingProgram
+
+_MOST_FOR_EF = 100
+
+
+class Fleet(Definition[FleetProblem, FleetPlan]):
+    problem_type = FleetProblem
+    plan_type = FleetPlan
+    methods: ClassVar[Mapping[str, Method]] = {
+        "fast": Method("stochmaint.fleet.fast:solve", "An exact, tight formulation"),
+        "paper": Method("stochmaint.fleet.paper:solve", "The published integer program"),
+        "vns-ilp": Method(
+            "stochmaint.fleet.vns_ilp:solve", "The published matheuristic", VnsIlpSettings
+        ),
+        "vns": Method(
+            "stochmaint.fleet.vns:solve",
+            "Plain variable neighbourhood search",
+            VnsSettings,
+            uses_solver=False,
+        ),
+        **METHODS,
+    }
+    plots: ClassVar[Mapping[str, str]] = {
+        name: f"stochmaint.fleet.plots:plot_{name}"
+        for name in ("schedule", "facility", "output", "rul", "costs", "progress")
+    }
+    formulations: ClassVar[Mapping[str, str]] = {
+        "paper": "stochmaint.models.fleet.formulation:build",
+        "fast": "stochmaint.models.fleet.covering:build",
+    }
+    papers: ClassVar[Mapping[str, str]] = {"feng2023": "stochmaint.fleet.reproduction:reproduce"}
+    evaluation_settings = LawSettings
+
+    def prepare(self, document: dict[str, Any], folder: Path) -> dict[str, Any]:
+        from stochmaint.fleet.tables import with_tables
+
+        return with_tables(document, folder)
+
+    def extend_schema(self, schema: dict[str, Any]) -> None:
+        from stochmaint.files.schema import add_table_key, allow_table, make_optional
+
+        allow_table(schema, "component_types")
+        add_table_key(schema, "rul_table", "RULs, with a row per facility and a column per type.")
+        add_table_key(
+            schema, "output_table", "Outputs, a row per facility and a column per period."
+        )
+        for key in ("facilities.rul", "facilities.output", "facilities"):
+            make_optional(schema, key)
+
+    def choose(self, problem: FleetProblem, run: Run) -> tuple[str, str]:
+        if problem.uncertainty is None:
+            return "fast", "it is exact, and starts from a constructed plan"
+        scenarios = self.program(problem, run).scenarios
+        if scenarios is not None and scenarios.count <= _MOST_FOR_EF:
+            return "ef", f"its {scenarios.count} scenarios fit into one model"
+        return "saa", "there are too many scenarios for one model"
+
+    def program(
+        self, problem: FleetProblem, run: Run, continuous: bool = False
+    ) -> "BookingProgram":
+        from stochmaint.fleet.booking import BookingProgram
+
+        return BookingProgram(problem, run, continuous)
+
+    def evaluate(self, problem: FleetProblem, plan: FleetPlan, run: Run) -> Solution:
+        if problem.uncertainty is None:
+            return Solution(plan)
+        from stochmaint.two_stage import values
+
+        program = self.program(problem, run, run.settings.continuous)
+        if cause := program.infeasibility():
+            return Solution(cause=cause)
+        return values.evaluate(program, program.first_stage(plan))
+
+    def check(self, problem: FleetProblem, plan: FleetPlan) -> Check:
+        return check(problem, plan)
+
+    def extract(self, problem: FleetProblem, model: "ConcreteModel") -> FleetPlan:
+        from stochmaint.models.fleet.formulation import extract
+
+        return extract(problem, model)
+
+    def describe(self, result: Result) -> Sequence[Section]:
+        from stochmaint.fleet.summary import describe
+
+        return describe(result)

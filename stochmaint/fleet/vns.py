@@ -1,0 +1,83 @@
+"""Plain variable neighbourhood search: the paper's baseline, which uses no solver."""
+
+import numpy as np
+import pandas as pd
+
+from stochmaint.definition import Solution
+from stochmaint.fleet.conflicts import counted_conflict
+from stochmaint.fleet.construction import Draft, Repairs, by_period, typical_stop_cost
+from stochmaint.fleet.search import STEP_COLUMNS, Incumbent, certain_fleet
+from stochmaint.models.fleet.problem import FleetProblem
+from stochmaint.run import Run
+from stochmaint.scenario_gen.intervals import stream
+
+_ROUNDING = 1e-9
+
+
+def solve(problem: FleetProblem, run: Run) -> Solution:
+    fleet = certain_fleet(problem)
+    if cause := counted_conflict(fleet):
+        return Solution(cause=cause)
+    best = Incumbent.constructed(fleet, run)
+    if best.schedule is None:
+        run.note(
+            "'vns' could not construct a first plan; 'fast' finds one or proves there is none."
+        )
+        return best.solution()
+    draft = Draft.of(fleet, best.schedule)
+    random = stream(run.options.seed, 1)
+    busy = np.flatnonzero((fleet.deadline < fleet.periods).any(axis=1))
+    largest = min(run.settings.max_facilities, len(busy))
+    steps = []
+    for round_number in range(1, run.settings.rounds + 1):
+        size = 1
+        while size <= largest and not best.settled:
+            chosen = random.choice(busy, size, replace=False).tolist()
+            improved = _shake_and_descend(draft, chosen, random, run) and best.offer(
+                draft.schedule()
+            )
+            steps.append((round_number, size, improved, best.cost, run.elapsed()))
+            size = 1 if improved else size + 1
+        if best.settled:
+            break
+    return best.solution(iterations=pd.DataFrame(steps, columns=STEP_COLUMNS))
+
+
+def _shake_and_descend(
+    draft: Draft, facilities: list[int], random: np.random.Generator, run: Run
+) -> bool:
+    """Reschedule some facilities at random, improve on that, and keep it only if it pays."""
+    fleet, before = draft.fleet, draft.cost
+    saved = {i: draft.clear(i) for i in facilities}
+    scale = random.exponential(typical_stop_cost(fleet) + fleet.startup_cost / len(facilities))
+    if draft.complete(facilities, by_period((scale * random.random(fleet.periods)).tolist())):
+        moved = True
+        while moved and not run.should_stop():
+            moved = sum(_relocate(draft, i) for i in facilities) > 0
+        if _cheaper(draft, before):
+            return True
+    _restore(draft, saved)
+    return False
+
+
+def _relocate(draft: Draft, i: int) -> bool:
+    """Rebuild one facility's repairs around each possible date of its first stop."""
+    fleet, moved = draft.fleet, False
+    urgent = int(fleet.deadline[i].argmin())
+    for t in range(fleet.passed, fleet.deadline[i, urgent] + 1):
+        before, saved = draft.cost, {i: draft.clear(i)}
+        if draft.place(i, urgent, t) and draft.complete([i]) and _cheaper(draft, before):
+            moved = True
+        else:
+            _restore(draft, saved)
+    return moved
+
+
+def _cheaper(draft: Draft, before: float) -> bool:
+    return draft.cost < before - _ROUNDING * max(before, 1)
+
+
+def _restore(draft: Draft, saved: dict[int, Repairs]) -> None:
+    for i, repairs in saved.items():
+        draft.clear(i)
+        draft.add(i, repairs)
