@@ -2,7 +2,7 @@
 
 import typer
 
-from stochmaint.cli import example, fit, planning, replan, reproduce, schema
+from stochmaint.cli import example, fit, planning, replan, reproduce, schema, sweep
 
 app = typer.Typer(
     help="Maintenance planning under uncertain degradation.",
@@ -15,6 +15,7 @@ for command in (
     planning.solve,
     planning.evaluate,
     example.example,
+    sweep.sweep,
     replan.replan,
     reproduce.reproduce,
     schema.schema,
