@@ -87,7 +87,8 @@ def _spares_and_crews(replay: Replay) -> Iterator[str]:
     starts = replay.starts * (np.arange(fleet.periods) >= fleet.passed)
     crews = fleet.crew_size[:, None] * starts
     for j, t in np.argwhere(starts > fleet.spares):
-        yield f"period {t + 1} uses {starts[j, t]} {fleet.types[j]} spares of {fleet.spares[j, t]:g}"
+        used = f"{starts[j, t]} {fleet.types[j]} spares"
+        yield f"period {t + 1} uses {used} of {fleet.spares[j, t]:g}"
     for j, t in np.argwhere((starts.cumsum(axis=1) > fleet.stock) & (starts > 0)):
         yield f"period {t + 1} takes more {fleet.types[j]} spares than are left in stock"
     for j, t in np.argwhere(crews > fleet.crews * (1 + 2 * ROUNDING)):

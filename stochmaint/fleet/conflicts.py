@@ -88,8 +88,9 @@ def _short_of_output(fleet: FleetArrays, needed: np.ndarray, t: int) -> Iterator
     headroom = (fleet.headroom + fleet.output_tolerance)[so_far]
     room = (np.sort(losses, axis=0).cumsum(axis=0) <= headroom).sum()
     if stopping.sum() > room:
+        stops = _count(stopping.sum(), "facility stop")
         yield (
-            f"{_due(fleet, fleet.deadline <= t)}: that takes {_count(stopping.sum(), 'facility stop')} "
+            f"{_due(fleet, fleet.deadline <= t)}: that takes {stops} "
             f"by period {t + 1}, but min_output leaves room for {room}"
         )
 
