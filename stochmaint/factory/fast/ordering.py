@@ -1,0 +1,325 @@
+"""Exhaustive search for an order of a mix's levels, and for the systems that run in each period.
+
+Given the levels, processes meet only in the budget and the cap. So the outer search fixes levels
+period by period, and each process keeps one cheapest way through the periods so far, searching for
+another only when that one cannot go on.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmaint.factory.fast.diagrams import Diagram
+from stochmaint.factory.fast.plant import Flags, Integers, Plant
+from stochmaint.scenario_gen.compiled import jit
+
+REFUTED, FOUND, UNDECIDED = range(3)
+MOST_SYSTEMS = 10
+"""In one process, whose subsets of systems are tried one by one."""
+_IMPOSSIBLE = 10**9
+_SEEN = 2**18
+_EFFORT, _SALT, _NEAREST = range(3)
+_CHOICE, _SPENT, _BOUND, _TOTAL, _LOAD, _KEY = range(6)
+_ALL, _SOME, _RUNS = range(3)
+
+
+class Forest(NamedTuple):
+    """All the systems' diagrams in one numbering."""
+
+    root: Integers
+    child: Integers
+    actions: Integers
+    reach: Integers
+    key: Integers
+    """A random word for each node, to hash joint states."""
+
+
+class Desk(NamedTuple):
+    """The state of a search."""
+
+    level: Integers
+    running: Flags
+    node: Integers
+    """By period and system."""
+    ahead: Integers
+    """By period and process: of the periods to come, how many need all of its systems, how many
+    need some, and how many runs they need together."""
+    step: Integers
+    """By period and process, what the inner search has chosen and spent."""
+    tip: Integers
+    """By depth of the outer search and system, where the kept way ends."""
+    kept: Integers
+    """By depth and process, what the kept way has spent, and the least that it can in all."""
+    most: Integers
+    seen: Integers
+    counter: Integers
+
+
+def join(diagrams: Sequence[Diagram]) -> Forest:
+    offsets = np.cumsum([0, *(len(diagram.child) for diagram in diagrams)])
+    width = max(diagram.reach.shape[1] for diagram in diagrams)
+    return Forest(
+        root=offsets[1:] - 1,
+        child=np.concatenate(
+            [
+                np.where(d.child > 0, d.child + at, 0)
+                for d, at in zip(diagrams, offsets, strict=False)
+            ]
+        ),
+        actions=np.concatenate([d.actions for d in diagrams]),
+        reach=np.concatenate(
+            [np.pad(d.reach, ((0, 0), (0, width - d.reach.shape[1])), "edge") for d in diagrams]
+        ),
+        key=np.random.default_rng(0).integers(-(2**63), 2**63, offsets[-1]),
+    )
+
+
+def new_desk(plant: Plant, forest: Forest) -> Desk:
+    periods, processes, systems = plant.operating.shape[1], len(plant.need), len(forest.root)
+
+    def zeros(*shape: int) -> Integers:
+        return np.zeros(shape, np.int64)
+
+    return Desk(
+        level=zeros(periods + 1),
+        running=np.zeros((systems, periods), bool),
+        node=zeros(periods + 1, systems),
+        ahead=zeros(periods + 1, processes, 3),
+        step=zeros(periods + 1, processes, 6),
+        tip=zeros(periods + 1, systems),
+        kept=zeros(periods + 1, processes, 2),
+        most=zeros(MOST_SYSTEMS * forest.reach.shape[1] + 1),
+        seen=zeros(_SEEN),
+        counter=zeros(3),
+    )
+
+
+@jit
+def _fewest_ahead(plant: Plant, forest: Forest, desk: Desk, period: int, process: int) -> int:
+    """A floor on the actions that a process has still to take, from its nodes at a period."""
+    reach, most, top = forest.reach, desk.most, forest.reach.shape[1] - 1
+    each, limit = desk.ahead[period, process, _ALL], desk.ahead[period, process, _SOME]
+    first, end = plant.first_system[process], plant.first_system[process + 1]
+    base, short, span = 0, desk.ahead[period, process, _RUNS], 0
+    for system in range(first, end):
+        node, least = desk.node[period, system], 0
+        if reach[node, top] < each:
+            return _IMPOSSIBLE
+        while reach[node, least] < each:
+            least += 1
+        base += least
+        short -= min(reach[node, least], limit)
+    if short <= 0:
+        return base
+    # most[n] is the most runs that n further actions add.
+    most[0] = 0
+    for system in range(first, end):
+        node, least = desk.node[period, system], 0
+        while reach[node, least] < each:
+            least += 1
+        last = least
+        while reach[node, last] < min(limit, reach[node, top]):
+            last += 1
+        for total in range(span + last - least, 0, -1):
+            best = 0
+            for own in range(max(total - span, 0), min(total, last - least) + 1):
+                gain = min(reach[node, least + own], limit) - min(reach[node, least], limit)
+                best = max(best, most[total - own] + gain)
+            most[total] = best
+        span += last - least
+    for further in range(span + 1):
+        if most[further] >= short:
+            return base + further
+    return _IMPOSSIBLE
+
+
+@jit
+def _next_crew(plant: Plant, forest: Forest, desk: Desk, period: int, process: int) -> bool:
+    """Move to a process's next set of running systems; sets with a system to spare come last."""
+    first = plant.first_system[process]
+    size, level = plant.first_system[process + 1] - first, desk.level[period]
+    choice, need = desk.step[period, process, _CHOICE], plant.need[process, level]
+    while True:
+        crew, spare = choice & ((1 << size) - 1), choice >> size
+        if choice < 0:
+            crew, spare = (1 << need) - 1, 0
+        else:
+            lowest = crew & -crew  # The next larger word with as many bits.
+            crew = (crew + lowest) | (((crew ^ (crew + lowest)) >> 2) // lowest) if crew else -1
+            if crew >> size:
+                if spare or need == plant.allow[process, level]:
+                    return False
+                crew, spare = (2 << need) - 1, 1
+        choice, alive = crew | spare << size, True
+        for member in range(size):
+            runs = (crew >> member) & 1
+            node = forest.child[desk.node[period, first + member], runs]
+            desk.node[period + 1, first + member], alive = node, alive and node > 0
+            desk.running[first + member, period] = runs
+        if alive:
+            desk.step[period, process, _CHOICE] = choice
+            return True
+
+
+@jit
+def _allocate(
+    plant: Plant, forest: Forest, desk: Desk, members: Integers, begin: int, end: int, limit: int
+) -> bool:
+    """Whether the members, from their nodes at `begin`, can get to `end` and keep within `limit`.
+
+    The actions of the periods gone through count, and the floor on those to come. After a failure,
+    the desk holds the nearest limit that might do.
+    """
+    step, count = desk.step, len(members)
+    desk.counter[_SALT] = desk.counter[_SALT] * 6364136223846793005 + 1442695040888963407
+    total, key, load = 0, desk.counter[_SALT], 0
+    for process in members:
+        step[begin, process, _SPENT] = 0
+        step[begin, process, _BOUND] = _fewest_ahead(plant, forest, desk, begin, process)
+        total += step[begin, process, _BOUND]
+    desk.counter[_NEAREST] = total if total > limit else _IMPOSSIBLE
+    period, place, fresh = begin, 0, True
+    while total <= limit or not fresh:
+        if period == end:
+            return True
+        process = members[place]
+        now, then = step[period, process], step[period + 1, process]
+        first, last = plant.first_system[process], plant.first_system[process + 1]
+        if fresh:
+            now[_CHOICE], now[_TOTAL], now[_KEY] = -1, total, key
+            starts = 0
+            for system in range(first, last):
+                starts += forest.actions[desk.node[period, system]]
+            now[_LOAD], then[_SPENT] = starts + (load if place else 0), now[_SPENT] + starts
+        desk.counter[_EFFORT] -= 1
+        if desk.counter[_EFFORT] < 0:
+            return False
+        fresh = False
+        if now[_LOAD] > plant.cap or not _next_crew(plant, forest, desk, period, process):
+            period, place = (period, place - 1) if place else (period - 1, count - 1)
+            if period < begin:
+                return False
+            continue
+        key, load = now[_KEY] + (then[_SPENT] - now[_SPENT]) * forest.key[0], now[_LOAD]
+        for system in range(first, last):
+            key += forest.key[desk.node[period + 1, system]] - forest.key[desk.node[period, system]]
+        state = key + (load * desk.counter[_SALT] if place + 1 < count else 0)
+        if desk.seen[(state >> 20) & (_SEEN - 1)] == state:
+            continue
+        desk.seen[(state >> 20) & (_SEEN - 1)] = state
+        then[_BOUND] = then[_SPENT] + _fewest_ahead(plant, forest, desk, period + 1, process)
+        total = now[_TOTAL] + then[_BOUND] - now[_BOUND]
+        if total <= limit:
+            period, place = (period, place + 1) if place + 1 < count else (period + 1, 0)
+            fresh = True
+        else:
+            desk.counter[_NEAREST] = min(desk.counter[_NEAREST], total)
+    return False
+
+
+@jit
+def _extend(
+    plant: Plant, forest: Forest, desk: Desk, member: Integers, depth: int, slack: int
+) -> int:
+    """Keep a cheapest way for one process through `depth` periods; return the rise in its cost."""
+    process, rise = member[0], 0
+    first, end = plant.first_system[process], plant.first_system[process + 1]
+    begin, least = depth - 1, desk.kept[depth - 1, process, 1]
+    while rise <= slack and desk.counter[_EFFORT] >= 0:
+        for system in range(first, end):
+            desk.node[begin, system] = desk.tip[begin, system]
+        spent = desk.kept[begin, process, 0]
+        if _allocate(plant, forest, desk, member, begin, depth, least + rise - spent):
+            for system in range(first, end):
+                desk.tip[depth, system] = desk.node[depth, system]
+            desk.kept[depth, process, 0] = spent + desk.step[depth, process, _SPENT]
+            desk.kept[depth, process, 1] = least + rise
+            return rise
+        if begin == 0:
+            rise = desk.counter[_NEAREST] - least
+        begin = 0
+    return slack + 1
+
+
+@jit
+def find_order(
+    plant: Plant,
+    forest: Forest,
+    desk: Desk,
+    members: Integers,
+    floors: Integers,
+    mix: Integers,
+    budget: int,
+    effort: int,
+) -> int:
+    """Decide whether the member processes can serve a mix in some order, within a budget.
+
+    `floors` bounds each one's actions. When FOUND, the desk holds the levels and who runs.
+    `mix` is used up.
+    """
+    periods, level, kept = len(desk.level) - 1, desk.level, desk.kept
+    desk.counter[_EFFORT] = effort
+    for system in range(len(forest.root)):
+        desk.tip[0, system] = forest.root[system]
+    for process in members:
+        kept[0, process, 1] = floors[process]
+    depth = root = np.int64(0)  # A plain 0 would have Numba compile the callees twice.
+    level[0] = -1
+    _look_ahead(plant, desk, members, mix, depth)
+    while depth >= 0:
+        if desk.counter[_EFFORT] < 0:
+            return UNDECIDED
+        if level[depth] >= 0:
+            mix[level[depth]] += 1
+        level[depth] += 1
+        while level[depth] < len(mix) and mix[level[depth]] == 0:
+            level[depth] += 1
+        if level[depth] == len(mix):
+            depth -= 1
+            continue
+        mix[level[depth]] -= 1
+        _look_ahead(plant, desk, members, mix, depth + 1)
+        slack = budget
+        for process in members:
+            slack -= kept[depth, process, 1]
+        for place in range(len(members)):
+            if slack >= 0:
+                slack -= _extend(plant, forest, desk, members[place : place + 1], depth + 1, slack)
+        if slack < 0:
+            continue
+        if depth + 1 < periods:
+            depth += 1
+            level[depth] = -1
+            continue
+        # The processes' own cheapest ways most often keep to the cap together.
+        for system in range(len(forest.root)):
+            desk.node[0, system] = forest.root[system]
+        for place in range(len(members)):
+            least = kept[periods, members[place], 1]
+            _allocate(plant, forest, desk, members[place : place + 1], root, periods, least)
+        peak = 0
+        for period in range(periods):
+            load = 0
+            for process in members:
+                load += desk.step[period, process, _LOAD]
+            peak = max(peak, load)
+        if desk.counter[_EFFORT] >= 0 and (
+            peak <= plant.cap or _allocate(plant, forest, desk, members, root, periods, budget)
+        ):
+            return FOUND
+    return REFUTED
+
+
+@jit
+def _look_ahead(plant: Plant, desk: Desk, members: Integers, mix: Integers, period: int) -> None:
+    for process in members:
+        size = plant.first_system[process + 1] - plant.first_system[process]
+        every = some = runs = 0
+        for level in range(len(mix)):
+            need = plant.need[process, level]
+            every += mix[level] * (need == size)
+            some += mix[level] * (need > 0)
+            runs += mix[level] * need
+        ahead = desk.ahead[period, process]
+        ahead[_ALL], ahead[_SOME], ahead[_RUNS] = every, some, runs

@@ -1,0 +1,168 @@
+"""The plan of attack: floors, then mixes, then annealing and proof in turns of growing length."""
+
+import math
+from itertools import count
+
+import numpy as np
+
+from stochmaint.factory.fast import capacity, counts, diagrams
+from stochmaint.factory.fast.candidates import Candidates
+from stochmaint.factory.fast.improver import Improver
+from stochmaint.factory.fast.ordering import MOST_SYSTEMS
+from stochmaint.factory.fast.plant import TIE, Plant
+from stochmaint.factory.fast.prover import Prover
+from stochmaint.factory.fast.rota import new_bench
+from stochmaint.factory.fast.standing import Standing
+from stochmaint.factory.fast.templates import learn, new_templates
+
+_MOST_LISTABLE = 5 * 10**9
+"""Mixes before pruning. The 11 levels of up to five systems reach this at 36 periods."""
+_SMALL = 300
+"""Components times periods, up to which the paper's model can settle what the search leaves."""
+_TIDYING_TURNS = 2
+
+
+class Search:
+    def __init__(self, plant: Plant, standing: Standing) -> None:
+        self._plant, self._standing = plant, standing
+        self._periods = plant.operating.shape[1]
+        self._templates = new_templates(plant)
+        self._bench = new_bench(plant, standing.run.options.seed)
+        self._improver = Improver(plant, self._templates, self._bench, standing)
+        self._group_floors = np.zeros((len(plant.size), self._periods + 1), np.int64)
+        self._floors = np.zeros((plant.first_system[-1], self._periods + 1), np.int64)
+        self._prover: Prover | None = None
+
+    def run(self) -> None:
+        standing, levels = self._standing, len(self._plant.levels)
+        for group in range(len(self._plant.size)):
+            standing.checkpoint()
+            self._group_floors[group] = capacity.first_floor(self._plant, group)
+        self._study_groups(tries=3, effort=10**5)
+        if math.comb(self._periods + levels - 1, levels - 1) <= _MOST_LISTABLE:
+            self._study_groups(tries=20, effort=10**6)
+            self._search_listed_mixes()
+        if not standing.is_over():
+            self._search_counted_mixes()
+        if standing.plan is not None and standing.is_proven():
+            self._save_actions()
+
+    def _study_groups(self, tries: int, effort: int) -> None:
+        """Close in on each group's fewest actions, by rotas from above and proofs from below."""
+        for group, floor in enumerate(self._group_floors):
+            self._standing.checkpoint()
+            learn(self._plant, group, floor, self._templates, self._bench, tries)
+            self._standing.checkpoint()
+            capacity.tighten(self._plant, group, floor, self._templates.fewest[group], effort)
+        summed = np.add.reduceat(self._group_floors, self._plant.first_group[:-1])
+        self._floors = np.maximum(self._floors, summed)
+
+    def _study_systems(self, idle: int) -> None:
+        """Build the diagrams. Plans of interest leave about `idle` periods short of full output."""
+        plant, built = self._plant, []
+        if np.diff(plant.first_system).max() > MOST_SYSTEMS:
+            return
+        for system in range(len(self._floors)):
+            self._standing.checkpoint()
+            built.append(
+                diagrams.build(
+                    plant, system, self._group_floors, self._templates, self._bench, idle
+                )
+            )
+        floors = [diagram.floor(self._periods, plant.max_actions) for diagram in built]
+        self._floors, self._prover = np.maximum(self._floors, floors), Prover(plant, built)
+
+    def _list(self, lowest: float, ceiling: float, budget: int) -> Candidates | None:
+        plant = self._plant._replace(max_actions=budget)
+        offers = counts.tabulate(plant, self._floors)
+        if offers is None:
+            return None
+        mixes = counts.list_mixes(plant, offers, lowest, ceiling, self._standing.checkpoint)
+        if mixes is None:
+            return None
+        return Candidates(plant, mixes, self._floors, self._improver, self._standing)
+
+    def _list_better(self) -> Candidates | None:
+        standing = self._standing
+        ceiling = min(standing.loss, self._periods + 1)
+        candidates = self._list(standing.bound, ceiling, self._plant.max_actions)
+        if candidates is not None:
+            standing.prove(candidates.bound())
+        return candidates
+
+    def _search_listed_mixes(self) -> None:
+        """Returns before the search is over only if the mixes cannot be listed."""
+        standing = self._standing
+        if standing.is_over() or (candidates := self._list_better()) is None or standing.is_over():
+            return
+        candidates.anneal(turn=0)
+        if standing.is_over():
+            return
+        self._study_systems(candidates.idle_periods())
+        candidates, turn = self._list_better(), 0
+        while candidates is not None and not standing.is_over():
+            if self._prover is not None:
+                candidates.prove(self._prover, turn)
+            standing.prove(candidates.bound())
+            if not candidates.is_open() and not standing.is_over():
+                proven, candidates = standing.bound, self._list_better()
+                if candidates is not None and not candidates.is_open() and standing.bound == proven:
+                    return
+                continue
+            candidates.anneal(turn)
+            if turn and not standing.is_over():
+                self._improver.roam(self._improver.draft_of_best(), 20_000 * turn, heat=0.06)
+            if turn == 1 and self._plant.size.sum() * self._periods <= _SMALL:
+                self._settle_by_milp()
+            turn += 1
+
+    def _search_counted_mixes(self) -> None:
+        """A solver bounds the counts. Its mixes need actions in reserve to become plans."""
+        from stochmaint.factory.fast.tally import Tally
+
+        standing, improver, plant = self._standing, self._improver, self._plant
+        improver.roam(improver.draft_of_best(), 200 * self._periods, heat=0.06)
+        tally, reserve = Tally(plant, self._floors, standing), 0
+        for turn in count(1):
+            seconds, steps = 3.0 * turn, 100 * turn * self._floors.size
+            if standing.is_over():
+                return
+            if counted := tally.solve(reserve, min(seconds, standing.run.time_left() / 3), 0.01):
+                level = np.repeat(np.arange(len(counted.mix)), counted.mix)
+                draft = improver.draft(level, counts.allot(plant, level, counted.runs))
+                off = improver.settle(draft, steps, plant.max_actions)
+                reserve = reserve + (off + 1) // 2 if off else max(reserve - 1, 0)
+                improver.roam(draft, steps, heat=0.04)
+            else:
+                reserve //= 2
+            improver.roam(improver.draft_of_best(), steps, heat=0.04)
+            if turn == 2 and plant.size.sum() * self._periods <= _SMALL:
+                self._settle_by_milp()
+            if turn % 2 == 0 and not tally.is_solved and not standing.is_over():
+                tally.solve(0, min(3 * seconds, standing.run.time_left() / 2), 0.0)
+
+    def _settle_by_milp(self) -> None:
+        """The relaxations let groups with spares ignore the cap; the paper's model does not."""
+        if self._standing.is_over():
+            return
+        from stochmaint.factory import paper
+
+        self._standing.adopt(paper.solve(self._standing.problem, self._standing.run))
+
+    def _save_actions(self) -> None:
+        """For a while, seek a plan of the same loss with fewer actions."""
+        standing, improver = self._standing, self._improver
+        while standing.actions > self._floors[:, 0].sum():
+            standing.checkpoint()
+            actions = standing.actions
+            candidates = self._list(standing.loss, standing.loss + 3 * TIE, actions - 1)
+            if candidates is not None and not candidates.is_open():
+                return
+            improver.settle(improver.draft_of_best(), 20 * self._floors.size, actions - 1)
+            for turn in range(_TIDYING_TURNS):
+                if candidates is not None and self._prover is not None:
+                    candidates.prove(self._prover, turn)
+                if candidates is not None:
+                    candidates.anneal(turn)
+            if standing.actions == actions:
+                return
