@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from stochmaint import api, mpi, registry
+from stochmaint import api, mpi
 from stochmaint.models.plan import Plan
 from stochmaint.progress import Display
 from stochmaint.result import Result
@@ -49,7 +49,7 @@ def sweep(
         processes: How many runs to do at once on this machine.
         checkpoint: A folder that keeps each finished run. The same call resumes from it.
         keep_results: Also save each whole result there, and name it in the column `result_file`.
-        progress: Whether to show a progress bar; by default only on a terminal.
+        progress: Whether to show a progress bar; by default only if interactive.
         **options: Further arguments of `solve` or `evaluate`. A time limit is for each run.
 
     Raises:
@@ -83,7 +83,7 @@ def _folder(checkpoint: object) -> Path:
 def _base_job(source: api.ProblemSource, method: str, plan: Any, options: dict[str, Any]) -> Job:
     problem = api.as_problem(source)
     if plan is not None:
-        plan = api._as_plan(registry.definition(problem.model), problem, plan)
+        plan = api.as_plan(problem, plan)
         method = EVALUATE if method == "auto" else method
     # An option at its default is the same sweep as one without it.
     defaults = {name: field.default for name, field in Options.model_fields.items()}
