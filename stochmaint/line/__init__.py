@@ -1,0 +1,5 @@
+"""Maintenance and production on a line with redundant components (He et al. 2022)."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,76 @@
+"""The `line` model, as the API and the command line see it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from stochmaint.definition import Definition, Method
+from stochmaint.line.description import describe
+from stochmaint.models.line.checker import check
+from stochmaint.models.line.plan import LinePlan
+from stochmaint.models.line.problem import Component, LineProblem
+from stochmaint.models.plan import Check
+from stochmaint.result import Result
+from stochmaint.run import Run
+from stochmaint.summary import Section
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+
+class Line(Definition[LineProblem, LinePlan]):
+    problem_type = LineProblem
+    plan_type = LinePlan
+    methods: ClassVar[Mapping[str, Method]] = {
+        "fast": Method(
+            "stochmaint.line.fast.search:solve",
+            "dynamic programming inside branch and bound",
+            uses_solver=False,
+        ),
+        "paper": Method("stochmaint.line.paper:solve", "the paper's big-M model"),
+    }
+    plots: ClassVar[Mapping[str, str]] = {
+        "production": "stochmaint.line.plots:production",
+        "rota": "stochmaint.line.plots:rota",
+        "rul": "stochmaint.line.plots:rul",
+        "states": "stochmaint.line.plots:states",
+    }
+    formulations: ClassVar[Mapping[str, str]] = {
+        "paper": "stochmaint.models.line.formulation:build"
+    }
+    papers: ClassVar[Mapping[str, str]] = {"he2022": "stochmaint.line.reproduction:reproduce"}
+
+    def prepare(self, document: dict[str, Any], folder: Path) -> dict[str, Any]:
+        stages = document.get("stages")
+        if not isinstance(stages, list):
+            return document
+        return document | {"stages": [_with_components(stage, folder) for stage in stages]}
+
+    def extend_schema(self, schema: dict[str, Any]) -> None:
+        from stochmaint.files.schema import allow_table
+
+        allow_table(schema, "stages.components")
+
+    def choose(self, problem: LineProblem, run: Run) -> tuple[str, str]:
+        return "fast", "it has a plan at once and proves the optimum far sooner than 'paper'"
+
+    def check(self, problem: LineProblem, plan: LinePlan) -> Check:
+        return check(problem, plan)
+
+    def extract(self, problem: LineProblem, model: "ConcreteModel") -> LinePlan:
+        from stochmaint.models.line.formulation import extract
+
+        return extract(problem, model)
+
+    def describe(self, result: Result) -> Sequence[Section]:
+        return describe(result)
+
+
+def _with_components(stage: Any, folder: Path) -> Any:
+    """A stage whose components may be the name of a table."""
+    source = stage.get("components") if isinstance(stage, dict) else None
+    if not (isinstance(source, str) or (isinstance(source, dict) and "file" in source)):
+        return stage
+    from stochmaint.files.components import read_components
+
+    return stage | {"components": read_components(source, folder, Component.model_fields)}

@@ -1,0 +1,7 @@
+"""The `fast` method: dynamic programming inside branch and bound, with no MILP solver.
+
+A calendar says in which periods the line runs. Once it is fixed, production and each stage's rota
+are independent. `calendars` and `production` price calendars, `wear` and `rotas` find what
+maintenance a stage needs for one, `cheapest` finds the best that some stages can serve, and
+`search` branches on the number of runs and on each stage's number of actions.
+"""
