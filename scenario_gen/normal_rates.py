@@ -1,8 +1,31 @@
-"""Normally distributed rates at which a remaining useful life (RUL) decreases."""
+"""Normally distributed rates at which a remaining useful life (RUL) decreases.
 
+Quantiles are those of the plain normal, as in He et al. (2023). A draw is clipped to [0, 1]: a
+negative one leaves the RUL as it is, and one above 1 takes all of it. So a RUL never grows, and a
+risk is never lower than it would be with the draws left as they are.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Real
+from typing import get_args
 
+import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
+
+from stochmaint.scenario_gen.discretization import Discrete, Rule, _brackets
+from stochmaint.scenario_gen.errors import InputError, suggest, warn
+from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.scenario_gen.intervals import LEVEL, Estimate, mean_estimate, stream
+
+COMMON = 0.05
+"""The share of clipped draws above which they earn a warning."""
+
+_FAR = 8.5  # Standard deviations; less than 1e-17 of the mass lies beyond.
 
 
 @dataclass(frozen=True)
@@ -12,5 +35,141 @@ class NormalRate:
     mean: float
     sd: float
 
+    def __post_init__(self) -> None:
+        if not (isinstance(self.mean, Real) and 0 <= self.mean < 1):
+            raise InputError(f"mean: must be at least 0 and below 1, not {self.mean!r}")
+        if not (isinstance(self.sd, Real) and 0 <= self.sd < math.inf):
+            raise InputError(f"sd: must be a finite number, 0 or more, not {self.sd!r}")
+
     def quantile(self, probability: float) -> float:
+        """Of the plain normal, so it may lie outside (0, 1)."""
+        if not 0 < probability < 1:
+            raise InputError(f"probability: must be between 0 and 1, not {probability!r}")
         return self.mean + self.sd * float(special.ndtri(probability))
+
+    @property
+    def clipped_share(self) -> float:
+        """The probability that a draw falls outside [0, 1]."""
+        if self.sd == 0:
+            return 0.0
+        return float(special.ndtr(-self.mean / self.sd) + special.ndtr((self.mean - 1) / self.sd))
+
+    def sample(self, size: int | tuple[int, ...], *, seed: int) -> Floats:
+        """Independent draws, clipped to [0, 1]."""
+        self._warn_of_clipping()
+        return np.clip(stream(seed).normal(self.mean, self.sd, size), 0, 1)
+
+    def discretize(self, method: Rule = "bracket_mean", points: int = 3) -> Discrete:
+        """A few points that stand for the normal, then clipped as draws are.
+
+        The bracket methods take the median or mean of equally likely brackets. Gaussian
+        quadrature keeps the first 2 * points - 1 moments.
+        """
+        if method not in get_args(Rule):
+            raise InputError(f"method: '{method}' is unknown; {suggest(method, get_args(Rule))}")
+        weights = _brackets(points, None)
+        edges = np.linspace(0, 1, len(weights) + 1)
+        if method == "gaussian_quadrature":
+            scores, weights = special.roots_hermitenorm(points)
+        elif method == "bracket_median":
+            scores = special.ndtri(edges[:-1] + weights / 2)
+        else:
+            density = np.exp(-(special.ndtri(edges) ** 2) / 2) / math.sqrt(2 * math.pi)
+            scores = -np.diff(density) / weights
+        self._warn_of_clipping()
+        return Discrete(np.clip(self.mean + self.sd * scores, 0, 1), weights / weights.sum())
+
+    def _warn_of_clipping(self) -> None:
+        if self.clipped_share > COMMON:
+            warn(
+                f"{self.clipped_share:.0%} of the rates with mean {self.mean:g} and sd "
+                f"{self.sd:g} fall outside (0, 1) and are clipped to it"
+            )
+
+
+@dataclass(frozen=True)
+class RateFit:
+    """A rate's mean and standard deviation, with intervals, from so many observed periods."""
+
+    mean: Estimate
+    sd: Estimate
+    observations: int
+
+    @property
+    def rate(self) -> NormalRate:
+        return NormalRate(max(self.mean.value, 0.0), self.sd.value)
+
+
+def fit_rate(before: ArrayLike, after: ArrayLike, level: float = LEVEL) -> RateFit:
+    """Estimate a rate from pairs of RULs one period apart, with t and chi-squared intervals."""
+    first, second = np.asarray(before, dtype=float), np.asarray(after, dtype=float)
+    if first.ndim != 1 or first.shape != second.shape or len(first) < 2:
+        raise InputError("before and after: give two lists of equal length, with 2 RULs or more")
+    if not (np.isfinite([first, second]).all() and (first > 0).all() and (second >= 0).all()):
+        raise InputError("before and after: a RUL must be above 0 before, and 0 or more after")
+    if not 0 < level < 1:
+        raise InputError(f"level: must be between 0 and 1, not {level!r}")
+    rates, freedom = 1 - second / first, len(first) - 1
+    sd = float(rates.std(ddof=1))
+    low, high = sd * np.sqrt(freedom / special.chdtri(freedom, [(1 - level) / 2, (1 + level) / 2]))
+    return RateFit(mean_estimate(rates, level), Estimate(sd, float(low), float(high)), len(rates))
+
+
+def wear(rate: ArrayLike) -> Floats:
+    """The fall in log RUL that a rate causes, once clipped. Wear adds up over periods."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(-np.log1p(-np.clip(rate, 0, 1)), dtype=float)
+
+
+def wear_moments(rate: NormalRate) -> tuple[float, float, float]:
+    """The mean, variance and third central moment of one period's wear, for approximations."""
+    scores = np.linspace(-5, 5, 201)
+    weights = np.exp(-(scores**2) / 2)
+    values = wear(np.minimum(rate.mean + rate.sd * scores, 1 - 1e-4))
+    mean = float(np.average(values, weights=weights))
+    variance, third = (float(np.average((values - mean) ** n, weights=weights)) for n in (2, 3))
+    return mean, variance, third
+
+
+def depletion_probability(rates: Iterable[NormalRate], margin: float) -> float:
+    """An upper bound on the probability that independent wears add up to `margin` or more.
+
+    The wears are rounded up to a fine grid and convolved, so the bound is sure, to within 1e-12,
+    and typically 1 to 3% above the true figure.
+    """
+    return _depletion(frozenset(Counter(rates).items()), margin)
+
+
+@lru_cache(maxsize=4096)
+def _depletion(terms: frozenset[tuple[NormalRate, int]], margin: float) -> float:
+    least = sum(count * float(wear(rate.mean - _FAR * rate.sd)) for rate, count in terms)
+    if least >= margin:
+        return 1.0
+    random = sorted((rate.mean, rate.sd, count) for rate, count in terms if rate.sd > 0)
+    if not random:
+        return 0.0
+    rough = _convolved(random, margin - least, 256)
+    if rough < 1e-10:
+        return rough
+    cells = 2 ** math.ceil(math.log2(min(600 * sum(count for *_, count in random), 2**17)))
+    return _convolved(random, margin - least, max(cells, 4096))
+
+
+def _convolved(terms: list[tuple[float, float, int]], room: float, cells: int) -> float:
+    """Each wear is taken above its least value. Mass that leaves the grid has used up the room."""
+
+    def added(first: Floats, second: Floats) -> Floats:
+        spectrum = np.fft.rfft(first, 2 * cells) * np.fft.rfft(second, 2 * cells)
+        return np.asarray(np.fft.irfft(spectrum)[:cells], dtype=float)
+
+    total = None
+    for mean, sd, count in terms:
+        edges = wear(mean - _FAR * sd) + np.arange(cells) * (room / cells)
+        masses = np.diff(special.ndtr((-np.expm1(-edges) - mean) / sd), prepend=0.0)
+        while count:  # Equal terms are added by repeated doubling.
+            if count % 2:
+                total = masses if total is None else added(total, masses)
+            if count := count // 2:
+                masses = added(masses, masses)
+    assert total is not None
+    return float(np.clip(1 - total.sum(), 0, 1))

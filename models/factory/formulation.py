@@ -32,7 +32,7 @@ def build(
         lambda: shared.add_threshold_rule(model, parts, margin),  # (2), (3)
         lambda: shared.add_downtime(model, parts),  # (4)
         lambda: _add_redundancy(model, problem),  # (5), (15)
-        lambda: _add_resources(model, problem),  # (6), (7)
+        lambda: add_resources(model, problem),  # (6), (7)
         lambda: shared.add_standby_ageing(model, parts),  # (8), (9); in M2 (29), (37)
         lambda: shared.add_operating_ageing(model, parts),  # (10), (11); in M2 (44), (45)
         lambda: shared.add_restoration(model, parts),  # (12), (13)
@@ -93,7 +93,7 @@ def _add_redundancy(model: pyo.ConcreteModel, problem: FactoryProblem) -> None:
         return kinds[p, s, k].required * m.type_available[p, s, k, t] <= at_work((p, s, k), t)
 
 
-def _add_resources(model: pyo.ConcreteModel, problem: FactoryProblem) -> None:
+def add_resources(model: pyo.ConcreteModel, problem: FactoryProblem) -> None:
     # Counted in actions, so that the solver's tolerance cannot stretch the budget.
     model.budget = pyo.Constraint(expr=sum(model.maintenance.values()) <= problem.max_actions)
     model.maintenance_cap = pyo.Constraint(

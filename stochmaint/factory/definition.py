@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
-from stochmaint.definition import Definition, Method
+from stochmaint.definition import Definition, Method, Solution
+from stochmaint.factory.description import describe
 from stochmaint.models.factory.checker import check
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
@@ -34,10 +35,15 @@ class Factory(Definition[FactoryProblem, FactoryPlan]):
     def check(self, problem: FactoryProblem, plan: FactoryPlan) -> Check:
         return check(problem, plan)
 
+    def evaluate(self, problem: FactoryProblem, plan: FactoryPlan, run: Run) -> Solution:
+        from stochmaint.factory.evaluation import evaluate
+
+        return evaluate(problem, plan, run)
+
     def extract(self, problem: FactoryProblem, model: "ConcreteModel") -> FactoryPlan:
         from stochmaint.models.factory.formulation import extract
 
         return extract(problem, model)
 
     def describe(self, result: Result) -> Sequence[Section]:
-        return []
+        return list(describe(result))

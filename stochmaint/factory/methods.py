@@ -1,4 +1,6 @@
-"""Each method's way in: what is done before and after it, whichever it is."""
+"""Each method's way in. What it then runs depends on how the problem treats uncertainty."""
+
+from pkgutil import resolve_name
 
 from stochmaint.definition import Solution
 from stochmaint.models.factory.causes import evident_cause
@@ -7,16 +9,27 @@ from stochmaint.run import Run
 
 
 def paper(problem: FactoryProblem, run: Run) -> Solution:
-    if cause := evident_cause(problem):
-        return Solution(cause=cause)
-    from stochmaint.factory.paper import solve
-
-    return solve(problem, run)
+    target = "paper:solve" if problem.max_risk is None else "paper:solve_within_risk"
+    return _solve(target, problem, run)
 
 
 def fast(problem: FactoryProblem, run: Run) -> Solution:
+    if problem.max_risk is not None:
+        return _solve("dated:solve", problem, run)
+    return _solve("band:solve" if problem.has_band else "fast:solve", problem, run)
+
+
+def _solve(target: str, problem: FactoryProblem, run: Run) -> Solution:
+    if problem.has_band:
+        run.warn(
+            "gamma1 + gamma2 is below 1, so the optimiser picks each RUL within a band to suit "
+            "itself. The plan is optimistic and no safety guarantee; make the levels sum to 1, "
+            "or use max_risk."
+        )
     if cause := evident_cause(problem):
         return Solution(cause=cause)
-    from stochmaint.factory.fast import solve
-
-    return solve(problem, run)
+    if problem.uncertainty is not None and problem.max_risk is None:
+        basis = "M2's quantile rates" if problem.uncertainty.has_levels else "the mean rates"
+        run.note(f"The plan is made at {basis}, which limits no risk; 'evaluate' measures it.")
+    solution: Solution = resolve_name(f"stochmaint.factory.{target}")(problem, run)
+    return solution

@@ -1,0 +1,123 @@
+"""Rounds of annealing, with each better pattern turned into a plan and its risk calculated."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochmaint.factory.dated.annealing import ACTION_PRICE, Pattern, Record, anneal
+from stochmaint.factory.dated.layout import lay_out
+from stochmaint.factory.dated.pricing import date_actions, draw_chosen, new_menus, price
+from stochmaint.factory.dated.rotas import new_desk
+from stochmaint.models.factory.plan import FactoryPlan, from_flags
+from stochmaint.models.factory.problem import FactoryProblem
+from stochmaint.models.factory.risk import calculated_risk
+from stochmaint.models.redundancy import Flags
+from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.scenario_gen.intervals import stream
+
+_SEARCH_STREAM = 2
+_STAGES = 40
+_FORBIDDING = 10.0
+_MOVES_BETWEEN_CHECKS = 250
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A plan with its loss in periods of ideal output, its actions and its calculated risk."""
+
+    plan: FactoryPlan
+    running: Flags
+    loss: float
+    actions: int
+    risk: float
+
+    @property
+    def score(self) -> float:
+        return self.loss + ACTION_PRICE * self.actions
+
+
+class Search:
+    """`best` always has a calculated risk of at most `target`. At first nothing runs in it."""
+
+    def __init__(self, problem: FactoryProblem, target: float, seed: int) -> None:
+        self._problem, self._target = problem, target
+        self._rng, self._layout = stream(seed, _SEARCH_STREAM), lay_out(problem)
+        self._menus, self._desk = new_menus(self._layout, self._rng), new_desk(self._layout)
+        self._limit = -math.log1p(-target)
+        self._shape = self._layout.first_system[-1], problem.periods
+        idle = [np.zeros((g.kind.count, problem.periods), bool) for g in problem.groups()]
+        starts = [flags.copy() for flags in idle]
+        for flags, margins in zip(starts, self._layout.initial, strict=True):
+            flags[:, 0] = margins[: len(flags)] <= 0
+        forced = int(sum(flags.sum() for flags in starts))
+        plan = from_flags(problem, idle, starts)
+        self.best = Candidate(plan, np.zeros(self._shape, bool), problem.periods, forced, 0.0)
+
+    def climb(self, stop: Callable[[], bool]) -> None:
+        """A first plan, by a walk up from standstill that never breaks a limit."""
+        cold = np.full(1, 1e-3)
+        # These few moves are always made, since compiling them may use up a short time limit.
+        self._walk(self.best.running, cold, _FORBIDDING, 500, lambda: False)
+        self._walk(self.best.running, cold, _FORBIDDING, 30 * self._problem.periods, stop)
+
+    def round(self, moves: int, stop: Callable[[], bool], start: Flags | None = None) -> None:
+        """Cool down once, from full output or, more gently, from `start`."""
+        temperatures = np.geomspace(0.35 if start is None else 0.12, 0.015, _STAGES)
+        running = np.ones(self._shape, bool) if start is None else start
+        self._walk(running, temperatures, self._rng.uniform(0.2, 0.6), moves, stop)
+
+    def _walk(
+        self,
+        start: Flags,
+        temperatures: Floats,
+        fine: float,
+        moves: int,
+        stop: Callable[[], bool],
+    ) -> None:
+        """The fine rises while the pattern breaks a limit, so the walk keeps near the edge."""
+        pattern = Pattern(self._levels(start), start.copy())
+        record = Record(np.zeros(self._shape, bool), np.array([self.best.score]))
+        tools = self._layout, self._menus, self._desk, pattern, record, self._limit
+        for stage, temperature in enumerate(temperatures):
+            left, sound = moves // len(temperatures), True
+            while left > 0 and not stop():
+                steps = min(left, _MOVES_BETWEEN_CHECKS)
+                sound, left = anneal(*tools, temperature, fine, steps, self._rng), left - steps
+            fine *= 0.93 if sound else 1.15 if stage > len(temperatures) / 4 else 1.0
+        if record.score[0] < self.best.score:
+            self._accept(record.running)
+
+    def _levels(self, running: Flags) -> np.ndarray:
+        counts = np.add.reduceat(running.astype(int), self._layout.first_system[:-1])
+        return np.asarray((self._layout.needed[:, :, None] <= counts).all(axis=1).sum(axis=0) - 1)
+
+    def _accept(self, running: Flags) -> None:
+        """Calculate the risk, and learn from it how far off the approximation is."""
+        for _ in range(3):
+            tools = self._layout, self._menus, self._desk
+            actions, empty, hazard = price(*tools, running, self._limit)
+            dated, over = date_actions(*tools, running, actions)
+            if empty or over or actions > self._layout.max_actions or hazard > self._limit:
+                return
+            plan = self._plan(running, dated)
+            risk = calculated_risk(self._problem, plan)
+            if risk <= self._target:
+                loss = float(np.sum(1 - self._layout.levels[self._levels(running)]))
+                found = Candidate(plan, running, loss, int(actions), risk)
+                self.best = min(self.best, found, key=lambda candidate: candidate.score)
+                return
+            excess = math.log1p(-min(risk, 1 - 1e-12)) / math.log1p(-self._target)
+            self._limit = max(0.995 * hazard / excess, 0.5 * self._limit)
+
+    def _plan(self, running: Flags, dated: np.ndarray) -> FactoryPlan:
+        layout, working = self._layout, []
+        systems = np.repeat(np.arange(len(running)), np.diff(layout.first_group))
+        for group, system in enumerate(systems.tolist()):
+            draw_chosen(layout, self._menus, self._desk, group, running[system])
+            working.append(self._desk.working[: layout.count[group]].copy())
+        starts = [np.zeros_like(flags) for flags in working]
+        for group, component, _, period in dated.tolist():
+            starts[group][component, period] = True
+        return from_flags(self._problem, working, starts)
