@@ -5,6 +5,7 @@ from .fit import fit_gamma as fit_gamma
 from .gamma import GammaProcess as GammaProcess
 from .intervals import Estimate as Estimate
 from .normal_rates import NormalRate as NormalRate
+from .normal_rates import fit_rate as fit_rate
 from .readings import Readings as Readings
 from .scenarios import ProductScenarios as ProductScenarios
 from .scenarios import Scenarios as Scenarios
