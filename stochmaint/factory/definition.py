@@ -24,10 +24,16 @@ class Factory(Definition[FactoryProblem, FactoryPlan]):
         "fast": Method("stochmaint.factory.methods:fast", "search for rotas, with a proven bound"),
         "paper": Method("stochmaint.factory.methods:paper", "the paper's big-M model, M1 or M2"),
     }
-    plots: ClassVar[Mapping[str, str]] = {}
+    plots: ClassVar[Mapping[str, str]] = {
+        "systems": "stochmaint.factory.plots:system_states",
+        "output": "stochmaint.factory.plots:output",
+        "rul": "stochmaint.factory.plots:rul_tracks",
+        "risk": "stochmaint.factory.plots:risk",
+    }
     formulations: ClassVar[Mapping[str, str]] = {
         "paper": "stochmaint.models.factory.formulation:build"
     }
+    papers: ClassVar[Mapping[str, str]] = {"he2023": "stochmaint.factory.reproduction:reproduce"}
 
     def choose(self, problem: FactoryProblem, run: Run) -> tuple[str, str]:
         return "fast", "it has a plan early and proves far better bounds than 'paper'"
