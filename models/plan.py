@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from html import escape
+from types import GenericAlias
 from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
@@ -52,10 +54,10 @@ class Table(_Part):
             raise InputError(f"plan.{self.name}: must be a list of rows")
         rows = [self._cells(number, row) for number, row in enumerate(given, 1)]
         checked = []
-        for position, (column, kind) in enumerate(self.columns.items()):
+        for position, column in enumerate(self.columns):
             cells = [row[position] for row in rows]
             try:
-                checked.append(TypeAdapter(list[kind]).validate_python(cells))  # type: ignore[valid-type]
+                checked.append(_adapter(self, column).validate_python(cells))
             except ValidationError as error:
                 place, cause = explain(error, cells).split(": ", 1)
                 raise InputError(f"plan.{self.name}{place}.{column}: {cause}") from None
@@ -73,6 +75,11 @@ class Table(_Part):
 
     def frame(self, stored: Any) -> pd.DataFrame:
         return pd.DataFrame(list(stored), columns=list(self.columns))
+
+
+@cache
+def _adapter(table: Table, column: str) -> TypeAdapter[Any]:
+    return TypeAdapter(GenericAlias(list, table.columns[column]))
 
 
 class Single(_Part, Generic[Record]):

@@ -95,7 +95,7 @@ def evaluate(
     problem = as_problem(problem)
     definition = registry.definition(problem.model)
     options = Options(seed=seed, samples=samples, threads=threads, solver=solver)
-    with Display(progress) as display:
+    with Display(progress) as display, mpi.alone():
         run = Run(options, _settings(definition.evaluation_settings, settings, "evaluate"), display)
         solution = definition.evaluate(problem, as_plan(problem, plan), run)
         return conclude(problem, solution, run, "evaluate", uses_solver=False, given=True)

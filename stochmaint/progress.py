@@ -28,7 +28,7 @@ class Display:
         if bound is not None:
             words.append(f"bound {bound:.8g}")
             if objective:
-                words.append(f"gap {max(objective - bound, 0) / abs(objective):.2%}")
+                words.append(f"gap {100 * max(objective - bound, 0) / abs(objective):.3g}%")
         self._show(", ".join(words), 0, None)
 
     def show_count(self, label: str, done: int, total: int) -> None:

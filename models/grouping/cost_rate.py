@@ -2,8 +2,8 @@
 
 The component is inspected every window and maintained one window after it is first seen at or
 above its preventive threshold. The paper simulates this; here renewal theory gives it without
-sampling. Each level x < threshold that is seen in a cycle, x = 0 at its start included, adds one
-inspection, one window of life, and the risk of the window after the next.
+sampling. Each level x < threshold that is seen in a cycle, x = 0 at its start included, lengthens
+the cycle by one window and adds the risk of the window after the next.
 """
 
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ def _rates(renewal: Renewal, edges: Floats, seen: Floats) -> Floats:
     margins = renewal.failure_threshold - np.concatenate([[0.0], (edges[:-1] + edges[1:]) / 2])
     one, two = (renewal.failure_cost(n * renewal.interval, margins) for n in (1, 2))
     failures = one[0] + np.cumsum(np.diff(seen, prepend=0.0) * (two - one))
-    cost = renewal.planned_cost + renewal.inspection_cost * seen + failures
+    cost = renewal.planned_cost + renewal.inspection_cost * (seen + 1) + failures
     return np.asarray(cost / ((seen + 1) * renewal.interval))
 
 

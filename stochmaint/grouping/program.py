@@ -1,7 +1,7 @@
 """Grouping as a two-stage program, under its discrete outcomes or its continuous gamma law."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stochmaint import mpi
 from stochmaint.grouping import sample_search, sizes
 from stochmaint.grouping.search import everyone
 from stochmaint.models.grouping import checker
@@ -25,6 +24,7 @@ from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.scenarios import Scenarios, ScenarioSet
 from stochmaint.two_stage.program import Program
+from stochmaint.two_stage.values import spread
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -61,11 +61,17 @@ class GroupingProgram(Program):
 
     def _prepare(self) -> None:
         positions = range(len(self.problem.components))
-        self.curves = mpi.world().map(partial(curve_at, self.problem), positions)
+        self.curves = self._each(partial(curve_at, self.problem), positions)
         self.table: Costs = tabulate(self.problem, self.curves)
         self.scenarios, self._expected = self.table.scenarios, self.table.expected
         self._base = np.array([outcomes.costs.min() for outcomes in self.table.outcomes])
         self.offset = float(self._base.sum())
+
+    def _each(self, curve: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """Only computing Φ* is slow enough to be worth sharing out."""
+        if any(c.cost_rate is None and c.shape for c in self.problem.components):
+            return spread(self, curve, items)
+        return list(map(curve, items))
 
     def cost_table(self, scenarios: Scenarios) -> CostTable:
         return self.table.of(scenarios)
@@ -162,9 +168,7 @@ class ContinuousProgram(GroupingProgram):
             raise InputError("continuous: would ignore the joint scenarios; remove either")
         for component in problem.components:
             problem.require_degradation(component, "sampling the continuous law")
-        self._curves: list[CostCurve] = mpi.world().map(
-            partial(cost_curve, problem), problem.components
-        )
+        self._curves: list[CostCurve] = self._each(partial(cost_curve, problem), problem.components)
         self.curves = list(self._curves)
         marked = (
             next((o.level for o in component.outcomes or () if o.expected), None)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from pyomo.common.tee import redirect_fd
 
 from stochmaint import mpi
 from stochmaint.definition import Solution
@@ -39,7 +40,8 @@ def solve(problem: Problem, run: Run) -> Solution:
             f"run it with `mpiexec -n {CYLINDERS * np.count_nonzero(scenarios.probabilities)}`"
         )
     find_solver(run.options.solver)
-    with sppy.quiet():
+    # HiGHS remarks on the emptied proximal term straight to the file descriptor.
+    with sppy.quiet(), redirect_fd(1, synchronize=False):
         wheel = _wheel(program, scenarios)
         wheel.spin(comm_world=ranks.comm)
     bound = ranks.broadcast(wheel.BestOuterBound) + program.offset

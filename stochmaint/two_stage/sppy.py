@@ -1,6 +1,7 @@
 """mpi-sppy, imported without its side effects, and scenario models in its conventions."""
 
 import contextlib
+import importlib
 import io
 import os
 import sys
@@ -36,16 +37,16 @@ def quiet() -> Iterator[None]:
 @cache
 def _start() -> None:
     try:
-        import mpi4py.MPI  # noqa: F401
+        importlib.import_module("mpi4py.MPI")
     except RuntimeError:
         # With no MPI library, mpi-sppy falls back to serial use only on an ImportError.
         sys.modules["mpi4py.MPI"] = None  # type: ignore[assignment]
     except ImportError:
         pass
     with contextlib.redirect_stdout(io.StringIO()):
-        pass
+        importlib.import_module("mpisppy")
     with contextlib.redirect_stdout(sys.stderr):
-        pass  # Its handler keeps the stream that it finds.
+        importlib.import_module("mpisppy.log")  # Its handler keeps the stream that it finds.
 
 
 def annotated_model(program: Program, outcome: NDArray[Any], probability: float | str) -> Any:

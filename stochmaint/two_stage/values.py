@@ -33,10 +33,9 @@ def program_for(problem: Problem, run: Run, continuous: bool = False) -> Program
 
 
 def values_from(rp: float, ev: float, eev: float, ws: float) -> Values:
-    def difference(larger: float, smaller: float) -> float:
-        return 0.0 if abs(larger - smaller) <= 1e-12 * abs(larger) else larger - smaller
-
-    return Values(rp=rp, ev=ev, eev=eev, vss=difference(eev, rp), ws=ws, evpi=difference(rp, ws))
+    # Equal costs that were summed in another order must not show as a negative VSS or EVPI.
+    eev, ws = (rp if abs(other - rp) <= 1e-12 * abs(rp) else other for other in (eev, ws))
+    return Values(rp=rp, ev=ev, eev=eev, vss=eev - rp, ws=ws, evpi=rp - ws)
 
 
 def all_scenarios(program: Program, method: str, most: int) -> Scenarios:
@@ -156,8 +155,7 @@ def evaluate(program: Program, first_stage: FirstStage) -> Solution:
     """Price a given first stage: over every scenario where that is cheap, else on a sample."""
     scenarios = program.scenarios
     if scenarios is None or scenarios.count > program.most_priced or program.run.options.samples:
-        with mpi.failing_together():
-            return sampled_solution(program, first_stage, EVALUATION)
+        return sampled_solution(program, first_stage, EVALUATION)
     listed = scenarios.listed()
     cost = objective_value(program.costs(first_stage, listed), listed.probabilities, program.cvar)
     check = replace(program.details(first_stage, listed), objective=cost)
