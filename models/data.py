@@ -1,5 +1,6 @@
 """Validated, immutable problem data, and the field types that the models share."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from html import escape
@@ -32,6 +33,8 @@ def _no_truth_value(value: object) -> object:
 
 
 def _as_text(value: object) -> object:
+    if isinstance(value, str):  # As files are read, so that a saved name loads unchanged.
+        return unicodedata.normalize("NFC", value).replace("\u00a0", " ").replace("\u202f", " ")
     return str(value) if isinstance(value, int | np.integer) and value is not True else value
 
 

@@ -49,7 +49,7 @@ def discretize(
     if method not in get_args(Rule):
         raise InputError(f"method: '{method}' is unknown; {suggest(method, get_args(Rule))}")
     shape = process.shape * require_positive("time", time)
-    brackets = _brackets(points, probabilities)
+    brackets = bracket_sizes(points, probabilities)
     if method == "gaussian_quadrature":
         if probabilities is not None:
             raise InputError("probabilities: quadrature sets its own; remove them")
@@ -63,7 +63,7 @@ def discretize(
     return Discrete(shape / process.rate * shares / brackets, brackets)
 
 
-def _brackets(points: int | None, probabilities: Sequence[float] | None) -> Floats:
+def bracket_sizes(points: int | None, probabilities: Sequence[float] | None) -> Floats:
     if probabilities is None:
         count = 3 if points is None else points
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from stochmaint.scenario_gen.discretization import Discrete, Rule, _brackets
+from stochmaint.scenario_gen.discretization import Discrete, Rule, bracket_sizes
 from stochmaint.scenario_gen.errors import InputError, suggest, warn
 from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.intervals import LEVEL, Estimate, mean_estimate, stream
@@ -67,7 +67,7 @@ class NormalRate:
         """
         if method not in get_args(Rule):
             raise InputError(f"method: '{method}' is unknown; {suggest(method, get_args(Rule))}")
-        weights = _brackets(points, None)
+        weights = bracket_sizes(points, None)
         edges = np.linspace(0, 1, len(weights) + 1)
         if method == "gaussian_quadrature":
             scores, weights = special.roots_hermitenorm(points)

@@ -23,7 +23,9 @@ def disagreeing(tmp_path):
 def test_ph_brackets_the_exact_optimum(mpiexec, disagreeing, tmp_path):
     best = sm.solve(disagreeing, "exact").values
     assert best.evpi > 0.5
-    job = mpiexec(3, *SOLVE, disagreeing, "--method", "ph", "--json", cwd=tmp_path)
+    job = mpiexec(
+        3, *SOLVE, disagreeing, "--method", "ph", "--set", "iterations=12", "--json", cwd=tmp_path
+    )
     assert job.returncode == 0, job.stderr
     result = json.loads(job.stdout)
     assert best.ws + 0.1 < result["bound"] <= best.rp + 1e-7
