@@ -8,6 +8,8 @@ from stochmaint.models.data import Data, Positive, Probability
 from stochmaint.models.plan import Plan, Single
 from stochmaint.scenario_gen.errors import InputError
 
+_SHORTEST_INTERVAL = 1e-15
+
 
 class Policy(Data):
     """A component is replaced when its chance of surviving the next interval is at or below the
@@ -21,6 +23,12 @@ class Policy(Data):
     """The threshold for every component once there is a visit (eRo)."""
     structural: Probability
     """The threshold for a component that the visit disassembles anyway (sRo)."""
+
+    @model_validator(mode="after")
+    def _interval_is_not_vanishing(self) -> Self:
+        if self.interval < _SHORTEST_INTERVAL:
+            raise InputError(f"interval ({self.interval}) must be {_SHORTEST_INTERVAL} or more")
+        return self
 
     @model_validator(mode="after")
     def _thresholds_in_order(self) -> Self:

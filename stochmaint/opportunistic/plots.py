@@ -38,6 +38,13 @@ _MARKS = {
 _COST_RATE = "Cost per time unit"
 _USUAL_PANELS, _MOST_PANELS, _MOST_BARS = 6, 30, 20
 _PAPER_INSPECTIONS = 12_000
+_THRESHOLD_LABELS = {
+    "economic": "economic",
+    "structural": "structural",
+    "preventive": "preventive",
+    "baseline_economic": "baseline opportunistic",
+    "baseline_preventive": "baseline preventive",
+}
 _SHARES = {
     "disassembly_share": "Disassembly times",
     "setup_share": "Setup cost",
@@ -178,13 +185,19 @@ def plot_sensitivity(table: pd.DataFrame) -> Figure:
     parameter = str(table.columns[0])
     values = table[parameter] * (100 if parameter in _SHARES else 1)
     figure, (left, right) = new_figure(1, 2, size=(11, 4.5), sharex=True)
-    for name in ("structural", "economic", "preventive"):
-        colour, marker = _MARKS[name]
-        left.plot(values, table[name], marker=marker, color=colour, label=name)
-    for name, label in (("economic", "opportunistic"), ("preventive", "preventive")):
-        colour, marker = _MARKS[name]
-        style = {"color": colour, "fillstyle": "none", "label": f"baseline {label}"}
-        left.plot(values, table[f"baseline_{name}"], f"--{marker}", **style)  # type: ignore[arg-type]
+    for column, label in _THRESHOLD_LABELS.items():
+        action = column.removeprefix("baseline_")
+        colour, marker = _MARKS[action]
+        left.plot(
+            values,
+            table[column],
+            color=colour,
+            marker=marker,
+            markersize=10 if action == "economic" else 5,  # Equal thresholds stay visible.
+            linestyle="-" if action == column else "--",
+            fillstyle="full" if action == column else "none",
+            label=label,
+        )
     left.set(ylabel="Best threshold (reliability)", ylim=(-0.03, 1.03))
     saving = table["saving_percent"]
     errors = [saving - table["saving_percent_low"], table["saving_percent_high"] - saving]

@@ -125,6 +125,12 @@ def _optima(found: Result) -> Iterator[Comparison]:
         _paper_error(found, *sampled.intervals["saving_percent"]),
         _OTHER_POLICIES,
     )
+    best = found.tables["search"].query("family == 'multi_level'")["best"]
+    yield _claim(
+        "Figure 10a",
+        "the swarm has settled by iteration 60 (its last 10 gain under 0.1%)",
+        best.iloc[-1] > 0.999 * best.iloc[-11],
+    )
 
 
 def _curves(stated: Result) -> Iterator[Comparison]:
@@ -169,6 +175,7 @@ def _trends(sweeps: dict[str, pd.DataFrame]) -> Iterator[Comparison]:
         "Figure 12",
         "Rp is higher without disassembly time",
         no_disassembly["preventive"] > whole["preventive"] + _CLOSE_THRESHOLDS,
+        _NO_EFFECT,
     )
     yield _claim(
         "Figure 13",
@@ -184,8 +191,9 @@ def _trends(sweeps: dict[str, pd.DataFrame]) -> Iterator[Comparison]:
         "Figure 14",
         "all thresholds meet (within 0.05) without either dependence",
         neither["structural"] - neither["preventive"] < _CLOSE_THRESHOLDS,
+        _NO_EFFECT,
     )
 
 
-def _claim(source: str, statement: str, holds: object) -> Comparison:
-    return Comparison(source, statement, "yes", "yes" if holds else "no")
+def _claim(source: str, statement: str, holds: object, reason: str = "") -> Comparison:
+    return Comparison(source, statement, "yes", "yes" if holds else "no", reason=reason)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,11 @@ class _Judge:
             if not self.stopped and rate <= self.lowest * (1 + _ROUNDING):
                 self.best, self.lowest = cautious, float(rate)
 
+    def adopt_if_better(self, other: Self) -> None:
+        """A simpler family's winner is a candidate too, already judged on the same luck."""
+        if other.space.dimensions < self.space.dimensions and other.lowest < self.lowest:
+            self.best, self.lowest = other.best, other.lowest
+
     def _cost_rates(self, policies: list[Policy]) -> Floats:
         tallies = self.simulator.simulate(policies, self._luck, self.settings.inspections)
         self.stopped = self.simulator.ranks.any(self.simulator.run.should_stop())
@@ -130,6 +135,7 @@ def _evolve(judge: _Judge, population: Floats, random: np.random.Generator) -> N
     optimize.differential_evolution(
         cost_rates,
         optimize.Bounds(np.zeros_like(corner), corner),
+        strategy="rand1bin",  # SciPy's default settles too early in one valley of the interval.
         init=population,
         maxiter=judge.settings.iterations - 1,
         tol=0,
@@ -156,24 +162,22 @@ def _search(simulator: Simulator, family: Family, optimiser: Optimiser) -> _Judg
 def _optimise(problem: OpportunisticProblem, run: Run, optimiser: Optimiser) -> Solution:
     settings: SearchSettings = run.settings
     simulator = Simulator(problem, run, settings.warm_up, mpi.world())
-    searches = [_search(simulator, settings.family, optimiser)]
-    policy, baseline = searches[0].best, None
-    if policy is None:
+    search = _search(simulator, settings.family, optimiser)
+    log, baseline = search.log, None
+    if settings.baseline is not None and not search.stopped:
+        rival = _search(simulator, settings.baseline, optimiser)
+        if not rival.stopped:
+            search.adopt_if_better(rival)
+            log, baseline = log + rival.log, rival.best
+    solution = Solution() if search.best is None else price(simulator, search.best, baseline)
+    if search.best is None or solution.confidence is None:
         run.note(_NO_TIME_TO_OPERATE)
         return Solution()
-    if settings.baseline is not None:
-        if not searches[0].stopped:
-            searches.append(_search(simulator, settings.baseline, optimiser))
-        baseline = None if searches[-1].stopped else searches[-1].best
-        if baseline is None:
-            run.warn("The baseline's search did not finish, so no saving is reported.")
-    solution = price(simulator, policy, baseline)
-    if solution.confidence is None:
-        run.note(_NO_TIME_TO_OPERATE)
-        return Solution()
-    _warn_at_the_edge(run, searches[0].space, policy)
-    log = pd.DataFrame([row for search in searches for row in search.log])
-    return replace(solution, metrics={"search_cost": searches[0].lowest}, tables={"search": log})
+    if settings.baseline is not None and baseline is None:
+        run.warn("The baseline's search did not finish, so no saving is reported.")
+    _warn_at_the_edge(run, search.space, search.best)
+    tables = {"search": pd.DataFrame(log)}
+    return replace(solution, metrics={"search_cost": search.lowest}, tables=tables)
 
 
 def _warn_at_the_edge(run: Run, space: Space, policy: Policy) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Self
 
 from scipy import special
@@ -48,15 +49,23 @@ class Space:
 
     def policy(self, point: Floats) -> Policy:
         interval = self.min_interval * (self.max_interval / self.min_interval) ** float(point[0])
-        score, threshold, thresholds = _LOWEST_SCORE, 0.0, []
-        for share in [*point[1:], 0.0, 0.0][:3]:
-            score += share * (_HIGHEST_SCORE - score)
-            threshold = max(threshold, float(special.ndtr(score)))
-            thresholds.append(threshold)
-        preventive, economic, structural = thresholds
+        scores = _scores(*map(float, point[1:]))
+        preventive, economic, structural = accumulate(special.ndtr(scores).tolist(), max)
         return Policy(
             interval=min(interval, self.max_interval),
             preventive=preventive,
             economic=economic,
             structural=structural,
         )
+
+
+def _scores(first: float, second: float = 0.0, third: float = 0.0) -> list[float]:
+    """Three rising scores. The powers give most of the cube to moderate thresholds.
+
+    The cost has many valleys along the interval, and a population finds the deepest more often
+    when few of its first members are spoilt by extreme thresholds.
+    """
+    root = first * math.sqrt(_HIGHEST_SCORE) - (1 - first) * math.sqrt(-_LOWEST_SCORE)
+    preventive = root * abs(root)
+    economic = preventive + second**3 * (_HIGHEST_SCORE - preventive)
+    return [preventive, economic, economic + third * (_HIGHEST_SCORE - economic)]

@@ -62,6 +62,17 @@ def test_a_baseline_is_optimised_and_compared_in_pairs():
     assert "Against the baseline" in result.summary()
 
 
+def test_a_family_does_no_worse_in_the_search_than_its_special_case():
+    tiny = SMALL | {"population": 5, "iterations": 1, "baseline": "preventive_only"}
+    adopted = 0
+    for seed in range(6):
+        result = sm.solve("conveyor", "pso", seed=seed, **tiny)
+        lowest = result.tables["search"].groupby("family")["best"].min()
+        assert result.metrics["search_cost"] <= lowest.min() * (1 + 1e-9)
+        adopted += result.metrics["saving_percent"] == 0
+    assert adopted > 0
+
+
 def test_the_interval_keeps_to_its_limits():
     assert sm.solve("conveyor", min_interval=59, max_interval=59, **SMALL).metrics["interval"] == 59
     assert sm.solve("conveyor", min_interval=900, **SMALL).metrics["interval"] >= 900

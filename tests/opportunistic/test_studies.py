@@ -28,7 +28,7 @@ def test_a_study_solves_the_weakened_problem(study, setup_cost, disassembly_time
     assert table["objective"][1] == direct.objective
     assert table["saving_percent_low"][1] == direct.confidence.intervals["saving_percent"][0]
     thresholds, saving = plot_sensitivity(table).axes
-    assert thresholds.lines[0].get_ydata().tolist() == table["structural"].tolist()
+    assert thresholds.lines[0].get_ydata().tolist() == table["economic"].tolist()
     assert saving.lines[0].get_xdata().tolist() == [100, 25]
 
 
