@@ -130,6 +130,7 @@ def _optima(found: Result) -> Iterator[Comparison]:
         "Figure 10a",
         "the swarm has settled by iteration 60 (its last 10 gain under 0.1%)",
         best.iloc[-1] > 0.999 * best.iloc[-11],
+        "The paper gives no criterion, and a late, small gain is a matter of chance.",
     )
 
 
