@@ -159,7 +159,8 @@ class FleetArrays:
     @cached_property
     def stock(self) -> Floats:
         """`[j, t]`: the spares that repairs to come may use up to period t."""
-        return np.maximum(self.supply - self.done.sum(axis=(0, 2))[:, None], 0)
+        left: Floats = self.supply - self.done.sum(axis=(0, 2))[:, None]
+        return np.maximum(left, 0)
 
     @cached_property
     def crewed(self) -> Floats:
@@ -170,7 +171,7 @@ class FleetArrays:
     def capacity(self) -> Floats:
         """`[j, t]`: the most repairs of one type that can start, whatever else happens."""
         limits = [self.spares, self.crewed, self.stock, self._repairs_by(self.shared_crews)]
-        most: Floats = np.min(limits, axis=0) * 1.0
+        most: Floats = np.min(limits, axis=0)
         most[~self.in_time] = most[:, : self.passed] = 0
         if self.overdue_cost is None:
             most[self.life == 0] = 0
@@ -189,7 +190,8 @@ class FleetArrays:
 
     @cached_property
     def output_tolerance(self) -> Floats:
-        return 2 * ROUNDING * self.output.sum(axis=0)
+        full: Floats = self.output.sum(axis=0)
+        return 2 * ROUNDING * full
 
     @cached_property
     def sunk_cost(self) -> float:
@@ -240,7 +242,8 @@ class FleetArrays:
         size = self.crew_size[:, None]
         unlimited = np.full(self.spares.shape, np.inf)
         with np.errstate(over="ignore"):
-            return np.floor(np.divide(crews, size, out=unlimited, where=size > 0) + ROUNDING)
+            repairs: Floats = np.divide(crews, size, out=unlimited, where=size > 0)
+        return np.floor(repairs + ROUNDING)
 
 
 def _marked(

@@ -115,7 +115,7 @@ def _tables(replay: Replay) -> dict[str, pd.DataFrame]:
         tables["facilities"] = replay.facility_table()
     if replay.starts.size <= _MOST_ROWS:
         tables["resources"] = replay.resource_table()
-    tracked = replay.repairs.any(axis=2) | (replay.rul.size <= _ALL_TRACKS_UP_TO)
+    tracked = np.asarray(replay.repairs.any(axis=2)) | (replay.rul.size <= _ALL_TRACKS_UP_TO)
     if tracked.sum() * replay.rul.shape[2] <= _MOST_ROWS:
         tables["rul"] = replay.rul_table(tracked)
     return tables

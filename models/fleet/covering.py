@@ -104,7 +104,7 @@ class Covering:
             self._starts[j, t].append(repair)
 
     def _add_startups(self) -> None:
-        model, under_way = self.model, self.fleet.carried.any(axis=0)
+        model, under_way = self.model, self.fleet.carried.max(axis=0) > 0
         model.startup = pyo.Var(
             [t + 1 for t in self.fleet.future],
             domain=pyo.Binary,

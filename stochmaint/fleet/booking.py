@@ -207,4 +207,5 @@ class BookingProgram(Program):
 
 
 def _scaled(probabilities: Sequence[float]) -> Floats:
-    return np.array(probabilities) / sum(probabilities)
+    weights = np.array(probabilities, dtype=float)
+    return weights / float(weights.sum())

@@ -45,7 +45,7 @@ def _counted_conflicts(fleet: FleetArrays) -> Iterator[str]:
 def _short_of_type(fleet: FleetArrays, needed: np.ndarray, t: int) -> Iterator[str]:
     totals, so_far = needed.sum(axis=0), slice(fleet.passed, t + 1)
     room = np.minimum(fleet.capacity[:, so_far].sum(axis=1), fleet.stock[:, t])
-    for j in np.flatnonzero(totals > room):
+    for j in np.flatnonzero(totals > room).tolist():
         due, name = _due(fleet, (fleet.deadline <= t) & fleet.bundle[:, j]), fleet.types[j]
         if fleet.life[j] == 0:
             yield (

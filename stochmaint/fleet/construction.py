@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from stochmaint.models.fleet.arrays import ROUNDING, FleetArrays, Mask
+from stochmaint.models.fleet.arrays import ROUNDING, FleetArrays, Floats, Mask
 from stochmaint.run import Run
 from stochmaint.scenario_gen.intervals import stream
 
@@ -77,6 +77,30 @@ class Draft:
             self._set_share(i, t, share)
         return repairs
 
+    def reset(self, i: int, repairs: Repairs) -> None:
+        """Give a facility repairs that are known to fit."""
+        self.clear(i)
+        self.add(i, repairs)
+
+    def relocate(self, i: int) -> bool:
+        """Rebuild a facility's repairs around the best date for its first stop, if that pays.
+
+        It also schedules a facility that has no repairs yet, provided that there is room.
+        """
+        lowest = self.cost if self.is_complete(i) else math.inf
+        best, moved = self.clear(i), False
+        deadline = min(self._deadline[i])
+        urgent = self._deadline[i].index(deadline)
+        for t in range(deadline, self.fleet.passed - 1, -1) if deadline < self._periods else ():
+            if self.place(i, urgent, t) and self.complete([i]) and self.is_cheaper_than(lowest):
+                lowest, best, moved = self.cost, self.repairs(i), True
+            self.clear(i)
+        self.add(i, best)
+        return moved
+
+    def is_cheaper_than(self, cost: float) -> bool:
+        return self.cost + ROUNDING * max(self.cost, 1) < cost
+
     def complete(
         self, facilities: Iterable[int], bias: Callable[[int, int], float] = lambda i, t: 0.0
     ) -> bool:
@@ -129,7 +153,8 @@ class Draft:
     def _offer(self, i: int, j: int, t: int) -> float:
         """What repairing j in t adds, with the later repairs that follow; infinite if no room."""
         kinds = self._missing(i, j, t)
-        crews = cost = 0.0
+        crews = 0.0
+        cost: float = 0.0
         outage: list[float] = []
         for k in kinds:
             if self._capacity[k][t] < 1 or (k in self._stock and min(self._stock[k][t:]) < 1):
@@ -167,23 +192,37 @@ class Draft:
 
 
 def first_draft(fleet: FleetArrays, run: Run) -> Draft | None:
-    """The best of a few constructions; random ones follow if the plain ones find no room."""
+    """The best of three constructions, or of random ones if those fail, tidied up once."""
     if (fleet.headroom[fleet.passed :] < 0).any():
         return None
     random = stream(run.options.seed, 0)
-    scale = typical_stop_cost(fleet)
-    # Early dates leave later ones free and serve more components; late ones need fewer repeats.
-    tilts = [slope * scale * np.arange(fleet.periods) for slope in (0.1, 0, 10)]
-    best = None
-    for attempt in range(_ATTEMPTS):
-        if (attempt and run.should_stop()) or (best and attempt >= len(tilts)):
-            break
-        tilt = tilts[attempt] if attempt < len(tilts) else 10 * scale * random.random(fleet.periods)
-        draft = Draft(fleet)
-        complete = draft.complete(range(len(fleet.facilities)), by_period(tilt.tolist()))
-        if complete and (best is None or draft.cost < best.cost):
-            best = draft
+    slope = typical_stop_cost(fleet) * np.arange(fleet.periods)
+    # Early dates let a stop serve more components; late ones need fewer repeats.
+    drafts = [_component_by_component(fleet, 0.1 * slope)]
+    if not run.should_stop():
+        drafts += [_component_by_component(fleet, 0 * slope), _facility_by_facility(fleet, run)]
+    while not any(drafts) and len(drafts) < _ATTEMPTS and not run.should_stop():
+        drafts.append(_component_by_component(fleet, random.permutation(slope)))
+    best = min(filter(None, drafts), key=lambda draft: draft.cost, default=None)
+    for i in range(len(fleet.facilities)):
+        if best and not run.should_stop():
+            best.relocate(i)
     return best
+
+
+def _component_by_component(fleet: FleetArrays, bias: Floats) -> Draft | None:
+    """This order seldom runs out of spares or crews."""
+    draft = Draft(fleet)
+    return draft if draft.complete(range(len(fleet.facilities)), by_period(bias.tolist())) else None
+
+
+def _facility_by_facility(fleet: FleetArrays, run: Run) -> Draft | None:
+    """This order makes the fewest stops."""
+    draft, repairs = Draft(fleet), (fleet.deadline < fleet.periods).sum(axis=1)
+    for i in np.lexsort((-repairs, fleet.deadline.min(axis=1))).tolist():
+        if repairs[i] and (run.should_stop() or not draft.relocate(i)):
+            return None
+    return draft
 
 
 def by_period(bias: list[float]) -> Callable[[int, int], float]:

@@ -152,11 +152,10 @@ def plot_study(study: pd.DataFrame) -> Figure:
 def _plot_booking(result: Result) -> Figure:
     periods = result.tables["periods"]
     figure, (axes,) = new_figure()
-    booked, others = periods[periods["booked"]], periods[~periods["booked"]]
-    for rows, colour, label in ((booked, BLUE, "booked"), (others, ORANGE, "not booked")):
-        if len(rows):
-            axes.bar(rows["period"], rows["startup_probability"], color=colour, label=label)
-    axes.set(xlabel="Period", ylabel="Probability of a start-up", ylim=(0, 1.02))
+    axes.bar(periods["period"], periods["startup_probability"], color=BLUE, label="used")
+    booked = periods.loc[periods["booked"], "period"]
+    axes.plot(booked, [1.05] * len(booked), "v", color=ORANGE, ms=10, label="booked")
+    axes.set(xlabel="Period", ylabel="Probability of a start-up", ylim=(0, 1.1))
     axes.set_title("Booked start-ups and their use")
     whole_ticks(axes)
     return _with_legend(figure)

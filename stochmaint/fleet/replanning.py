@@ -182,8 +182,7 @@ def _nearer(fleet: FleetArrays, schedule: Mask, before: Mask) -> Mask:
         placed = all(draft.place(i, j, t) for j, t in repairs)
         if placed and draft.is_complete(i) and draft.cost <= limit:
             return True
-        draft.clear(i)
-        draft.add(i, saved)
+        draft.reset(i, saved)
         return False
 
     differs = (schedule != before).any(axis=2)

@@ -45,10 +45,12 @@ class _Names:
         counts = np.bincount(found, minlength=len(self._names))
         if counts.max() > 1:
             raise InputError(
-                f"has the {self._noun} '{self._names[counts.argmax()]}' twice; keep one"
+                f"has the {self._noun} '{self._names[int(counts.argmax())]}' twice; keep one"
             )
         if complete and counts.min() == 0:
-            raise InputError(f"lacks the {self._noun} '{self._names[counts.argmin()]}'; add it")
+            raise InputError(
+                f"lacks the {self._noun} '{self._names[int(counts.argmin())]}'; add it"
+            )
         return found
 
 
@@ -107,7 +109,7 @@ def _require_non_negative(matrix: pd.DataFrame) -> None:
     for row, column in np.argwhere(matrix.to_numpy() < 0)[:1]:
         raise InputError(
             f"row '{matrix.index[row]}', column '{matrix.columns[column]}': "
-            f"{matrix.iat[row, column]} is negative; give 0 or more"
+            f"{matrix.to_numpy()[row, column]:g} is negative; give 0 or more"
         )
 
 

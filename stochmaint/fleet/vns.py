@@ -5,13 +5,11 @@ import pandas as pd
 
 from stochmaint.definition import Solution
 from stochmaint.fleet.conflicts import counted_conflict
-from stochmaint.fleet.construction import Draft, Repairs, by_period, typical_stop_cost
+from stochmaint.fleet.construction import Draft, by_period, typical_stop_cost
 from stochmaint.fleet.search import STEP_COLUMNS, Incumbent, certain_fleet
 from stochmaint.models.fleet.problem import FleetProblem
 from stochmaint.run import Run
 from stochmaint.scenario_gen.intervals import stream
-
-_ROUNDING = 1e-9
 
 
 def solve(problem: FleetProblem, run: Run) -> Solution:
@@ -53,31 +51,9 @@ def _shake_and_descend(
     if draft.complete(facilities, by_period((scale * random.random(fleet.periods)).tolist())):
         moved = True
         while moved and not run.should_stop():
-            moved = sum(_relocate(draft, i) for i in facilities) > 0
-        if _cheaper(draft, before):
+            moved = sum(draft.relocate(i) for i in facilities) > 0
+        if draft.is_cheaper_than(before):
             return True
-    _restore(draft, saved)
-    return False
-
-
-def _relocate(draft: Draft, i: int) -> bool:
-    """Rebuild one facility's repairs around each possible date of its first stop."""
-    fleet, moved = draft.fleet, False
-    urgent = int(fleet.deadline[i].argmin())
-    for t in range(fleet.passed, fleet.deadline[i, urgent] + 1):
-        before, saved = draft.cost, {i: draft.clear(i)}
-        if draft.place(i, urgent, t) and draft.complete([i]) and _cheaper(draft, before):
-            moved = True
-        else:
-            _restore(draft, saved)
-    return moved
-
-
-def _cheaper(draft: Draft, before: float) -> bool:
-    return draft.cost < before - _ROUNDING * max(before, 1)
-
-
-def _restore(draft: Draft, saved: dict[int, Repairs]) -> None:
     for i, repairs in saved.items():
-        draft.clear(i)
-        draft.add(i, repairs)
+        draft.reset(i, repairs)
+    return False
