@@ -50,7 +50,7 @@ def six_components() -> GroupingProblem:
             shape=shape,
             scale=1,
             failure_threshold=200,
-            level=150,
+            level=200 - 45 * shape,
             repair_cost=_PLANNED_COST - 1,
             preparation_cost=1,
             breakdown_cost=2 * _PLANNED_COST,
@@ -73,8 +73,8 @@ def factorial_design(problem: GroupingProblem | None = None, **options: Any) -> 
     """Section 6.2's 27 runs over preparation, setup and downtime cost. `options` go to `sweep`.
 
     Repair and preparation always add up to 10. The default problem is the paper's six components
-    at level 150 of 200, with windows 20 apart, a horizon of 1,000 and a breakdown cost of 20:
-    the paper does not publish these four, so the table cannot equal its Table 8.
+    each about 45 time units from failure, with windows 20 apart, a horizon of 1,000 and a breakdown
+    cost of 20. The paper does not publish these four, so the table cannot equal its Table 8.
     """
 
     def with_preparation(problem: GroupingProblem, cost: float) -> GroupingProblem:

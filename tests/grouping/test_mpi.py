@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import stochmaint as sm
@@ -84,14 +85,21 @@ def test_the_generic_driver_solves_the_extensive_form(disagreeing, tmp_path):
     assert float(objective[1]) == pytest.approx(oracle.optimum(oracle.disagreeing()))
 
 
-def test_the_generic_driver_runs_cylinders_and_a_confidence_interval(
-    mpiexec, disagreeing, tmp_path
-):
+def test_the_generic_driver_finds_a_plan_and_mmw_limits_its_gap(mpiexec, tmp_path):
     job = mpiexec(
-        3, "-m", "mpi4py", *DRIVER, "--problem", disagreeing, "--solver-name", "highs",
-        "--lagrangian", "--xhatshuffle", "--linearize-binary-proximal-terms", "--default-rho", 0.75,
-        "--max-iterations", 30, "--intra-hub-conv-thresh", -1,
-        "--mmw-num-batches", 3, "--mmw-batch-size", 6, "--mmw-start", 100, cwd=tmp_path,
+        3, "-m", "mpi4py", *DRIVER, "--problem", "pumps", "--solver-name", "highs",
+        "--lagrangian", "--xhatshuffle", "--linearize-binary-proximal-terms", "--default-rho", 0.25,
+        "--intra-hub-conv-thresh", -1, "--solution-base-name", "plan", cwd=tmp_path,
     )  # fmt: skip
     assert job.returncode == 0, job.stdout + job.stderr
-    assert "gap_inner_bound" in job.stdout
+    assert np.load(tmp_path / "plan.npy") == pytest.approx([1, 1])
+    np.save(tmp_path / "deferring.npy", [0.0, 0.0])
+    (tmp_path / "my_model.py").write_text("from stochmaint.mpisppy_model import *\n")
+    job = mpiexec(
+        1, "-m", "mpisppy.confidence_intervals.mmw_conf", "my_model", "--problem", "pumps",
+        "--xhatpath", "deferring.npy", "--EF-solver-name", "highs", "--confidence-level", 0.95,
+        "--MMW-num-batches", 4, "--MMW-batch-size", 12, cwd=tmp_path,
+    )  # fmt: skip
+    limit = re.search(r"gap_inner_bound': (?:np.float64\()?([\d.]+)", job.stdout)
+    assert limit, job.stdout + job.stderr
+    assert float(limit[1]) > sm.solve("pumps").values.vss
