@@ -25,7 +25,7 @@ class LinePlan(Plan):
 
 def inventory(problem: LineProblem, quantities: Sequence[int]) -> NDArray[np.float64]:
     """The stock at the end of each period."""
-    return np.cumsum(quantities) - np.cumsum(spread(problem.demand, problem.periods))
+    return np.cumsum(quantities, dtype=float) - spread(problem.demand, problem.periods).cumsum()
 
 
 def production_rows(

@@ -48,7 +48,7 @@ def _maintenance(result: Result) -> Section:
 def _rota(result: Result) -> Section:
     rul = result.tables["rul"]
     at_work = rul[rul["state"] == "working"].groupby(["stage", "component"], sort=False)
-    rows = [(*key, _spans(periods)) for key, periods in at_work["period"]]  # type: ignore[misc]
+    rows = [(*key, _spans(periods)) for key, periods in at_work["period"]]
     table = pd.DataFrame(rows, columns=["stage", "component", "works_in_periods"])
     return Section("Rota", [] if rows else ["No component works."], table)
 

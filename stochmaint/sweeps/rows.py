@@ -37,7 +37,7 @@ def perform(job: Job, checkpoint: Checkpoint | None) -> Record:
 
 
 def _call(job: Job) -> Result:
-    options = dict(job.options, progress=False)
+    options: dict[str, Any] = {**job.options, "progress": False}
     if (method := options.pop("method")) == EVALUATE:
         return api.evaluate(job.problem, job.plan, **options)
     return api.solve(job.problem, method, **options)
