@@ -98,7 +98,9 @@ def fit_gamma(
     )
     scores = normal_scores(steps, process, resolution, rounded)
     scores.flags.writeable = False
-    diagnostics = diagnose(steps, scores)
+    # The scores take a level to lie anywhere in its step, which a new unit's does not.
+    tested = ~(steps.from_new & (rounded and not steps.from_new.all()))
+    diagnostics = diagnose(steps.where(tested), scores[tested])
     warnings = _misfit(diagnostics) + _doubts(steps, process, limits["shape"], resolution)
     for message in warnings:
         warn(message)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from stochmaint.scenario_gen.gamma import Floats
@@ -40,33 +41,47 @@ def rounded(steps: Increments, resolution: float) -> LogLikelihood:
     """The probability of the readings when levels, not rises, are rounded to `resolution`.
 
     Successive rises share a rounding error and so are dependent. The true level's place within
-    its step of the gauge is a hidden Markov chain, which starts uniform and is summed out by the
-    forward algorithm.
+    its step of the gauge is a hidden Markov chain, which the forward algorithm sums out. It starts
+    uniform, but see `_starting_places`.
     """
     width = resolution / SLICES
     pairs = np.column_stack([steps.duration, np.round(steps.rise / resolution, 4) * resolution])
     kinds, kind = np.unique(pairs, axis=0, return_inverse=True)
     moves = kinds[:, 1:] + width * np.arange(1 - SLICES, SLICES)
     offsets = np.arange(SLICES) - np.arange(SLICES)[:, None] + SLICES - 1
-    stages = [kind.ravel()[members] for members in _stages(steps)]
+    members = _stages(steps)
+    stages = [kind.ravel()[stage] for stage in members]
+    start = _starting_places(steps.from_new[members[0]])
 
     def log_likelihood(shape: float, rate: float) -> float:
         logs = _log_move_probability(shape * kinds[:, :1], rate * moves, rate * width)
         peaks = logs.max(axis=1)
         chances = np.maximum(np.exp(logs - peaks[:, None]), 1e-100)
-        belief = np.full((len(stages[0]), 1, SLICES), 1 / SLICES)
-        total = peaks[kind].sum()
+        belief, totals = start, np.zeros(start.shape[1])
         for stage in stages:
             belief = belief[: len(stage)] @ chances[stage][:, offsets]
             mass = belief.sum(axis=2, keepdims=True)
             belief /= mass
-            total += np.log(mass).sum()
-        return float(total)
+            totals += np.log(mass).sum(axis=(0, 2))
+        return float(peaks[kind].sum() + np.logaddexp.reduce(totals) - np.log(len(totals)))
 
     return log_likelihood
 
 
-def _stages(steps: Increments) -> list[np.ndarray]:
+def _starting_places(from_new: NDArray[np.bool_]) -> Floats:
+    """Each chain's first place in its step, under three equally likely accounts of a first 0.
+
+    It may be a rounded reading like any other. Or the unit is new and its level exactly 0: the
+    middle of a step if the gauge rounds to the nearest, and the bottom if it rounds down.
+    """
+    places = np.full((len(from_new), 3, SLICES), 1 / SLICES)
+    places[from_new, 1:] = 0.0
+    places[from_new, 1, SLICES // 2 - 1 : SLICES // 2 + 1] = 0.5
+    places[from_new, 2, 0] = 1.0
+    return places
+
+
+def _stages(steps: Increments) -> list[NDArray[np.intp]]:
     """The first increments of all chains, then the second, and so on; longest chains first.
 
     Long histories are cut into chains, which forgets one link in 200 and keeps the loop short.

@@ -34,9 +34,14 @@ class Increments:
     start: Floats
     duration: Floats
     rise: Floats
+    from_new: NDArray[np.bool_]
+    """Whether the step starts from a unit's first reading, and that is 0."""
 
     def __len__(self) -> int:
         return len(self.rise)
+
+    def where(self, kept: NDArray[np.bool_]) -> "Increments":
+        return Increments(**{name: column[kept] for name, column in vars(self).items()})
 
 
 class Readings(Mapping[str, History]):
@@ -98,6 +103,9 @@ class Readings(Mapping[str, History]):
             start=np.concatenate([h.times[:-1] for h in histories]),
             duration=np.concatenate([np.diff(h.times) for h in histories]),
             rise=rise,
+            from_new=np.concatenate(
+                [(h.levels[:-1] == 0) & (h.times[:-1] == h.times[0]) for h in histories]
+            ),
         )
 
     def to_frame(self) -> "pd.DataFrame":

@@ -93,6 +93,15 @@ def test_a_coarse_gauge_gives_no_bias_and_honest_intervals():
     assert stats.gamma.fit(rises[rises > 0], floc=0)[0] > 6, "dropping the zeros would be far out"
 
 
+@pytest.mark.parametrize("gauge", [np.round, np.floor])
+def test_short_histories_from_new_suit_either_way_of_rounding(gauge):
+    table = simulate(10, 4.0, 1500, 4).to_frame()
+    fit = fit_gamma(Readings(table.unit, table.time, gauge(table.level)))
+    assert fit.shape == pytest.approx(4, rel=0.07)
+    assert fit.mean_rate == pytest.approx(1, rel=0.02)
+    assert not fit.warnings
+
+
 def test_many_rounded_readings_recover_the_process():
     fit = fit_gamma(simulate(3, 0.7, 6, 600, resolution=2.0))
     assert covers(fit.shape_interval, 0.7)
@@ -104,7 +113,8 @@ def test_the_rounded_likelihood_is_the_chance_of_the_readings(steps):
     random = np.random.default_rng(4)
     paths = random.random((400_000, 1)) + np.cumsum(random.gamma(1.5, 0.5, (400_000, 3)), axis=1)
     share = np.mean(np.all(np.floor(paths) == np.cumsum(steps), axis=1))
-    log_likelihood = likelihoods.rounded(from_rises(steps).increments(), 1.0)
+    readings = Readings("aaaa", range(4), np.cumsum([5, *steps]))
+    log_likelihood = likelihoods.rounded(readings.increments(), 1.0)
     assert math.exp(log_likelihood(1.5, 2.0)) == pytest.approx(share, rel=0.03)
 
 
