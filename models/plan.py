@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from html import escape
 from types import GenericAlias
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
@@ -43,7 +43,7 @@ class Table(_Part):
         self.columns = columns
 
     def __get__(self, plan: "Plan", owner: type | None = None) -> pd.DataFrame:
-        return self if plan is None else self.frame(plan.rows(self.name))  # type: ignore[return-value]
+        return self if plan is None else self.frame(plan.rows(self.name))
 
     def store(self, given: Any) -> tuple[tuple[Any, ...], ...]:
         if isinstance(given, pd.DataFrame):
@@ -79,7 +79,8 @@ class Table(_Part):
 
 @cache
 def _adapter(table: Table, column: str) -> TypeAdapter[Any]:
-    return TypeAdapter(GenericAlias(list, table.columns[column]))
+    cells: Any = GenericAlias(list, table.columns[column])
+    return TypeAdapter(cells)
 
 
 class Single(_Part, Generic[Record]):
@@ -89,7 +90,7 @@ class Single(_Part, Generic[Record]):
         self.kind = kind
 
     def __get__(self, plan: "Plan", owner: type | None = None) -> Record:
-        return self if plan is None else plan.rows(self.name)  # type: ignore[return-value]
+        return self if plan is None else cast(Record, plan.rows(self.name))
 
     def store(self, given: Any) -> Record:
         try:

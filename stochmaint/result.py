@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import pandas as pd
 
@@ -73,8 +73,8 @@ class Frozen(Mapping[str, Entry]):
         self._entries = dict(entries or {})
 
     def __getitem__(self, name: str) -> Entry:
-        entry: Any = self._entries[name]
-        return entry.copy() if isinstance(entry, pd.DataFrame) else entry  # type: ignore[no-any-return]
+        entry = self._entries[name]
+        return cast(Entry, entry.copy()) if isinstance(entry, pd.DataFrame) else entry
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)

@@ -10,7 +10,12 @@ from numpy.typing import NDArray
 
 from stochmaint.models.data import spread
 from stochmaint.models.grouping.curves import CostCurve, cost_curve
-from stochmaint.models.grouping.problem import Discretization, GroupingProblem
+from stochmaint.models.grouping.problem import (
+    Discretization,
+    GroupingProblem,
+    JointScenario,
+    Outcome,
+)
 from stochmaint.models.risk import Cvar
 from stochmaint.scenario_gen.discretization import Discrete, discretize
 from stochmaint.scenario_gen.gamma import Floats
@@ -127,6 +132,7 @@ def from_levels(
 
 
 def _outcomes(problem: GroupingProblem, position: int, curve: CostCurve | None) -> Outcomes:
+    events: Sequence[JointScenario | Outcome] | None
     events = problem.scenarios or problem.components[position].outcomes
     if not events:
         assert curve is not None

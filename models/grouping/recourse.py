@@ -81,7 +81,7 @@ def _price(
                 continue
             is_open = tried[depth] == 0
             tried[depth] += 1
-            opened = opened & ((1 << depth) - 1) | (np.int64(is_open) << depth)
+            opened = opened & ((1 << depth) - 1) | (int(is_open) << depth)
             paid[depth + 1] = paid[depth] + (setup[depth] if is_open else 0.0)
             bound = paid[depth + 1]
             for j in range(count):

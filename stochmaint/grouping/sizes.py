@@ -22,7 +22,7 @@ def scenario_count(problem: GroupingProblem) -> int:
 
 def most_enumerated(problem: GroupingProblem) -> int:
     """The most scenarios that `exact` takes. Work grows with the sets of open windows too."""
-    sets = 2 ** min(problem.windows, 12) - 1
+    sets: int = 2 ** min(problem.windows, 12) - 1
     capped = problem.max_tasks_per_visit is not None
     if problem.scenarios or problem.cvar or capped or problem.windows > MOST_WINDOWS:
         return _MOST_LISTED // (sets * len(problem.components))

@@ -47,7 +47,7 @@ def solve_extensive_form(
         variables[:] = program.first_stage_variables(model)
         return model
 
-    names = [sppy.scenario_name(index) for index in np.flatnonzero(scenarios.probabilities)]
+    names = sppy.possible_names(scenarios)
     try:
         with sppy.quiet():
             from mpisppy.utils.sputils import create_EF

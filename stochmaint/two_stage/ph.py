@@ -65,7 +65,7 @@ def _wheel(program: Program, scenarios: Scenarios) -> Any:
         variables = program.first_stage_variables(model)
         return [(id(variable), rho) for variable, rho in zip(variables, penalties, strict=True)]
 
-    names = [sppy.scenario_name(index) for index in np.flatnonzero(scenarios.probabilities)]
+    names = sppy.possible_names(scenarios)
     common = _configuration(program.run), create, None, names
     hub = vanilla.ph_hub(*common, rho_setter=rho_setter)
     hub["hub_class"] = _watched_hub(program)

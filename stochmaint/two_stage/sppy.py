@@ -12,6 +12,7 @@ from unittest import mock
 
 from numpy.typing import NDArray
 
+from stochmaint.scenario_gen.scenarios import Scenarios
 from stochmaint.two_stage.program import Program
 
 
@@ -66,6 +67,10 @@ def annotated_model(program: Program, outcome: NDArray[Any], probability: float 
 
 def scenario_name(index: int) -> str:
     return f"scen{index}"
+
+
+def possible_names(scenarios: Scenarios) -> list[str]:
+    return [scenario_name(index) for index, chance in enumerate(scenarios.probabilities) if chance]
 
 
 def scenario_index(name: str) -> int:
