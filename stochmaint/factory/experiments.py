@@ -63,10 +63,8 @@ def _runs(
     for instance, problems in cases.items():
         for name, problem in problems.items():
             result = _solve(problem, seconds)
-            rows.append(
-                (instance, name, result.status, result.objective, result.bound)
-                + (result.metrics.get("maintenance_actions"), result.seconds)
-            )
+            numbers = result.objective, result.bound, result.metrics.get("maintenance_actions")
+            rows.append((instance, name, result.status, *numbers, result.seconds))
     figures = ["objective", "bound", "maintenance_actions", "seconds"]
     table = pd.DataFrame(rows, columns=["instance", series, "status", *figures])
     return table.astype(dict.fromkeys(figures, float))

@@ -41,7 +41,8 @@ PUBLISHED_MEANS = {
 _UNPUBLISHED = "The instances are not published. A full run repeats the design on seeded ones."
 _INFERRED = (
     "The paper gives this component's rota but not its data, which are inferred from the M1 row: "
-    "operating rate 0.27 less 0.002 a period, standby rate 0.005, threshold 3, restored RUL 20."
+    "operating rate 0.27 less 0.002 a period, standby rate 0.005, threshold 3, restored RUL 20. "
+    "The table rounds some entries and cuts others off, so the tolerance is one in the last digit."
 )
 
 
@@ -91,9 +92,8 @@ def _table_8() -> Iterator[Comparison]:
         for period, (printed, rul) in enumerate(
             zip(row.split(), tables["rul"].rul, strict=True), 1
         ):
-            rounding = 0.5 / 10 ** len(printed.partition(".")[2])
             quantity = f"{model} RUL in period {period}"
-            yield Comparison("Table 8", quantity, float(printed), rul, rounding, _INFERRED)
+            yield Comparison("Table 8", quantity, float(printed), rul, 0.01, _INFERRED)
         period = int(tables["output"].maintenance_starts.argmax()) + 1
         yield Comparison("Section 5.3.1", f"{model} maintenance period", _MAINTAINED[model], period)
 

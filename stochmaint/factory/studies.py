@@ -1,6 +1,6 @@
 """Studies that solve a factory several times. Each returns one row for each run.
 
-Further keyword arguments go to `stochmaint.sweep`, such as `time_limit` for each run.
+Further keyword arguments go to `stochmaint.sweep`. `time_limit` is for each run, 30 s by default.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,6 +17,8 @@ from stochmaint.scenario_gen.errors import InputError
 from stochmaint.sweeps.study import sweep
 
 VARIANTS = ("as given", "no redundancy", "common threshold", "2-out-of-n")
+
+_DEFAULTS: dict[str, Any] = {"time_limit": 30}
 
 
 def _factory(source: api.ProblemSource) -> FactoryProblem:
@@ -59,6 +61,7 @@ def compare_policies(problem: api.ProblemSource, **options: Any) -> pd.DataFrame
     Without redundancy a type keeps only its first `required` components. The common threshold is
     the highest of all types. Under 2-out-of-n every type with two components or more needs two.
     """
+    options = _DEFAULTS | options
     return sweep(_factory(problem), {"policy": VARIANTS}, changes={"policy": variant}, **options)
 
 
@@ -72,7 +75,7 @@ def budget_curve(
             raise InputError("maintenance_cost: is 0, so no budget ever binds; give it a value")
         actions = np.linspace(0, max(1.25 * problem.max_actions, 4), 11).round()
         budgets = (problem.maintenance_cost * np.unique(actions)).tolist()
-    return sweep(problem, {"budget": budgets}, **options)
+    return sweep(problem, {"budget": budgets}, **_DEFAULTS | options)
 
 
 def with_levels(problem: FactoryProblem, **levels: float) -> FactoryProblem:
@@ -106,7 +109,7 @@ def risk_study(
     ]
     rows = []
     for approach, level, changed in runs:
-        result = api.solve(changed, seed=seed, **options)
+        result = api.solve(changed, seed=seed, **_DEFAULTS | options)
         rows.append({"approach": approach, "level": level} | _judged(plain, result, samples, seed))
         if result.interrupted:
             break

@@ -61,6 +61,7 @@ def plot_risk_study(table: pd.DataFrame) -> Figure:
         if approach != "M1":
             _label_points(axes, rows, side)
     axes.set(xscale="log", xlabel="Simulated probability of work at or below a threshold")
+    axes.set_xlim(solved.risk.min() / 3, min(3 * solved.risk.max(), 1.3))
     top = 1.15 * solved.objective.max() or 1
     axes.set(ylabel=_LOSS, ylim=(-0.08 * top, top))
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
