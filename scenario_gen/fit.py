@@ -204,12 +204,11 @@ def _climb(surface: Surface, start: Floats, highest_log_shape: float) -> Floats:
     ceiling = np.array([highest_log_shape, math.inf])
     simplex = first + np.array([[0, 0], [-0.3, 0], [0, 0.05]])
     options: Any = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-7, "maxiter": 1000}
-    found = optimize.minimize(
-        lambda point: -surface(np.minimum(point, ceiling)),
-        first,
-        method="Nelder-Mead",
-        options=options,
-    )
+
+    def loss(point: Any, *_: Any, **__: Any) -> float:
+        return -surface(np.minimum(point, ceiling))
+
+    found = optimize.minimize(loss, first, method="Nelder-Mead", options=options)
     return np.asarray(np.minimum(found.x, ceiling))
 
 

@@ -125,7 +125,7 @@ def _finished(part: Any, model: str) -> Any:
         elif key == "$ref":
             finished[key] = value.replace("#/$defs/", f"#/$defs/{model}.")
         elif key != "title" and (key, value) != ("default", None):
-            finished[_LIMITS.get(key, key)] = _finished(value, model)
+            finished[_LIMITS.get(key) or key] = _finished(value, model)
     if all(part.get(key) == value for key, value in _NAME.items()):
         finished["type"] = ["string", "integer"]
     return finished
