@@ -131,7 +131,7 @@ def downtime_violations(name: str, unit: Unit, working: Flags, starts: Flags) ->
 
 def running(working: Mapping[str, Flags]) -> Flags:
     """The periods in which a system runs, from each group's [component, period] rota."""
-    return np.any([rota.any(axis=0) for rota in working.values()], axis=0)
+    return np.asarray(np.any([rota.any(axis=0) for rota in working.values()], axis=0))
 
 
 def coverage_violations(working: Mapping[str, Flags], required: Sequence[int]) -> Iterator[str]:

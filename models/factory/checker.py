@@ -51,7 +51,7 @@ class _System:
     def blocked(self) -> Flags:
         """The periods in which maintenance leaves some type too few components."""
         short = [(~rota.down()).sum(axis=0) < rota.group.kind.required for rota in self.rotas]
-        return np.any(short, axis=0)
+        return np.asarray(np.any(short, axis=0))
 
 
 def rotas(problem: FactoryProblem, plan: FactoryPlan) -> list[Rota]:

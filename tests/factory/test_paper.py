@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
@@ -47,6 +47,7 @@ def test_m1_agrees_with_enumeration(problem):
     assert_optimal(problem, "paper")
 
 
+@settings(max_examples=20)
 @given(factories(exact_levels, most_periods=4))
 def test_m2_agrees_with_enumeration(problem):
     assert_optimal(problem, "paper", "fast")

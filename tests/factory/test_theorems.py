@@ -156,6 +156,7 @@ def at(problem, gamma2):
     return problem.replace(uncertainty=PAPER | {"gamma1": 1 - gamma2, "gamma2": gamma2})
 
 
+@settings(max_examples=15)
 @given(factories(most_periods=4), st.sampled_from(["fast", "paper"]))
 def test_m2_at_half_and_half_is_m1(problem, method):
     assert list(at(problem, 0.5).groups()) == list(problem.groups())

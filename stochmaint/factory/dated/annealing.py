@@ -85,7 +85,7 @@ def _move(layout: Layout, pattern: Pattern, rng: np.random.Generator) -> bool:
             running[system, period], running[system, other] = running[system, other], runs
         if rng.random() < 0.3:
             _set_level(layout, pattern, other, int(rng.random() * (top + 1)), rng)
-        return level[period] < top or level[other] < top
+        return bool(min(level[period], level[other]) < top)
     process = int(rng.random() * (len(layout.first_system) - 1))
     first, end = layout.first_system[process], layout.first_system[process + 1]
     stopping = _any_system(running, first, end, period, True, rng)

@@ -23,7 +23,7 @@ class Layout(NamedTuple):
 
     first_system: Integers
     first_group: Integers
-    count: Integers
+    size: Integers
     required: Integers
     duration: Integers
     initial: Floats
@@ -58,7 +58,7 @@ def lay_out(problem: FactoryProblem) -> Layout:
     return Layout(
         first_system=np.cumsum([0, *sizes]),
         first_group=np.cumsum([0, *types]),
-        count=np.array([group.kind.count for group in groups]),
+        size=np.array([group.kind.count for group in groups]),
         required=np.array([group.kind.required for group in groups]),
         duration=np.array([group.kind.maintenance_duration for group in groups]),
         initial=initial,

@@ -34,7 +34,7 @@ class Menus(NamedTuple):
 
 
 def new_menus(layout: Layout, rng: np.random.Generator) -> Menus:
-    groups, periods = len(layout.count), layout.moments.shape[1] - 1
+    groups, periods = len(layout.size), layout.moments.shape[1] - 1
     shape = groups, min(max(_MOST_MENUS // groups, 8), 4096)
     return Menus(
         period_keys=rng.integers(2**62, size=periods),
@@ -56,7 +56,7 @@ def _write_menu(
     hazards, styles = menus.hazards[group, slot], menus.styles[group, slot]
     drawn = np.full((2 * len(layout.scores), 3), np.inf)
     fewest, least_empty = np.inf, np.inf
-    for style in range(0, len(drawn), 1 if layout.count[group] > layout.required[group] else 2):
+    for style in range(0, len(drawn), 1 if layout.size[group] > layout.required[group] else 2):
         actions, empty, hazard = draw(layout, group, runs, style, desk)
         drawn[style, 0], drawn[style, 1], drawn[style, 2] = actions, empty, hazard
         if empty < least_empty or (empty == least_empty and actions < fewest):

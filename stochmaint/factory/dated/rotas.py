@@ -70,7 +70,7 @@ def draw(layout: Layout, group: int, runs: Flags, style: int, desk: Desk) -> tup
     """Fill the desk. Returns the actions, the seats left empty and the hazard."""
     working, windows, room, sums, birth, uses, last_score = desk
     moments, initial = layout.moments[group], layout.initial[group]
-    count, duration, fresh = layout.count[group], layout.duration[group], layout.fresh[group]
+    count, duration, fresh = layout.size[group], layout.duration[group], layout.fresh[group]
     least, spread = layout.scores[style // 2], style % 2 == 1
     standby = len(runs)
 

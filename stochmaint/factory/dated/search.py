@@ -116,7 +116,7 @@ class Search:
         systems = np.repeat(np.arange(len(running)), np.diff(layout.first_group))
         for group, system in enumerate(systems.tolist()):
             draw_chosen(layout, self._menus, self._desk, group, running[system])
-            working.append(self._desk.working[: layout.count[group]].copy())
+            working.append(self._desk.working[: layout.size[group]].copy())
         starts = [np.zeros_like(flags) for flags in working]
         for group, component, _, period in dated.tolist():
             starts[group][component, period] = True
