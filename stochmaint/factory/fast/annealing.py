@@ -10,11 +10,11 @@ import numpy as np
 
 from stochmaint.factory.fast.moves import propose
 from stochmaint.factory.fast.plant import TIE, Flags, Integers, Plant, Reals
-from stochmaint.factory.fast.rota import Bench, improve, replay, uniform
+from stochmaint.factory.fast.rota import Bench, draw, improve, replay, uniform
 from stochmaint.factory.fast.templates import Templates
 from stochmaint.scenario_gen.compiled import jit
 
-_ACTIONS, _CLASHES = range(2)
+_ACTIONS, _CLASHES, _SURPLUS = range(3)
 _SHORT_SEARCH, _LONG_SEARCH = 6, 200
 
 
@@ -26,7 +26,7 @@ class Draft(NamedTuple):
     rota: Integers
     starts: Integers
     counts: Integers
-    """By group, its actions and clashes."""
+    """By group, its actions, its clashes, and its actions beyond the fewest seen."""
     soft_actions: Reals
     """By group, its actions less a part of one that it only just fails to save."""
     load: Integers
@@ -49,7 +49,7 @@ def new_draft(plant: Plant) -> Draft:
         running=np.zeros((plant.first_system[-1], periods), np.bool_),
         rota=np.zeros((groups, periods), np.int64),
         starts=np.zeros((groups, periods), np.int64),
-        counts=np.zeros((groups, 2), np.int64),
+        counts=np.zeros((groups, 3), np.int64),
         soft_actions=np.zeros(groups),
         load=np.zeros(periods, np.int64),
     )
@@ -94,6 +94,7 @@ def refit(
             starts[group, period] = bench.starts[period]
             load[period] += bench.starts[period]
         draft.counts[group, _ACTIONS], draft.counts[group, _CLASHES] = actions, clashes
+        draft.counts[group, _SURPLUS] = actions - target
         draft.soft_actions[group] = actions - (0.6 / (1 + 15 * strain) if actions > target else 0)
 
 
@@ -107,8 +108,8 @@ def _copy_system(plant: Plant, source: Draft, into: Draft, system: int) -> None:
             into.load[period] += source.starts[group, period] - into.starts[group, period]
             into.starts[group, period] = source.starts[group, period]
             into.rota[group, period] = source.rota[group, period]
-        into.counts[group, _ACTIONS] = source.counts[group, _ACTIONS]
-        into.counts[group, _CLASHES] = source.counts[group, _CLASHES]
+        for column in range(3):
+            into.counts[group, column] = source.counts[group, column]
         into.soft_actions[group] = source.soft_actions[group]
 
 
@@ -120,6 +121,29 @@ def _tally(plant: Plant, draft: Draft, system: int) -> tuple[int, int, float]:
         clashes += draft.counts[group, _CLASHES]
         soft += draft.soft_actions[group]
     return actions, clashes, soft
+
+
+@jit
+def _sore_spot(plant: Plant, draft: Draft, random: Integers) -> tuple[int, int]:
+    """A system and a period to change: most often where a rule is broken or an action is wasted."""
+    groups, periods = draft.rota.shape
+    system, period = draw(random, len(draft.running)), draw(random, periods)
+    if uniform(random) < 0.7:
+        sore, chosen = 0, 0
+        for group in range(groups):
+            if draft.counts[group, _CLASHES] > 0 or draft.counts[group, _SURPLUS] > 0:
+                sore += 1
+                chosen = group if draw(random, sore) == 0 else chosen
+        if sore:
+            system = 0
+            while plant.first_group[system + 1] <= chosen:
+                system += 1
+            for _ in range(
+                periods if draft.counts[chosen, _CLASHES] and uniform(random) < 0.4 else 0
+            ):
+                if not (draft.starts[chosen, period] and draft.running[system, period]):
+                    period = period + 1 if period + 1 < periods else 0
+    return system, period
 
 
 @jit
@@ -152,8 +176,9 @@ def anneal(
     for step in range(steps):
         polished = -1
         if step:
+            system, period = _sore_spot(plant, draft, bench.random)
             polished = propose(plant, expected, trial.level, trial.running, trial.starts,
-                               bench.random, vary_levels)  # fmt: skip
+                               system, period, bench.random, vary_levels)  # fmt: skip
         loss = 0.0
         for period in range(periods):
             loss += 1 - plant.levels[trial.level[period]]

@@ -7,7 +7,7 @@ import numpy as np
 from stochmaint.factory.fast import counts
 from stochmaint.factory.fast.improver import Improver
 from stochmaint.factory.fast.ordering import REFUTED
-from stochmaint.factory.fast.plant import TIE, Integers, Plant
+from stochmaint.factory.fast.plant import TIE, Flags, Integers, Plant
 from stochmaint.factory.fast.prover import Prover, Witness
 from stochmaint.factory.fast.standing import Standing
 
@@ -50,30 +50,42 @@ class Candidates:
         periods = self._plant.operating.shape[1]
         return math.inf if self._mixes.horizon > periods + TIE else self._mixes.horizon
 
-    def idle_periods(self) -> int:
-        """The fewest periods short of full output among the most hopeful mixes."""
-        return int(self._mixes.periods[:20, :-1].sum(axis=1).min(initial=10**6))
-
     def prove(self, prover: Prover, turn: int) -> None:
         """Refute mixes or find their timing, from the lowest loss up, for one turn."""
-        effort = 50_000 * 3 ** min(turn, 20)
-        allowance = prover.work + 20 * effort
+        effort = 100_000 * 2 ** min(turn, 20)
+        allowance = prover.work + 2_000_000 * (turn + 1)
         for index in self._open().tolist():
-            self._standing.checkpoint()
             if prover.work > allowance or self._mixes.loss[index] >= self._ceiling():
                 return
-            if index in self._witnesses:
-                continue
-            mix, floors = self._mixes.periods[index], self._mixes.actions[index]
+            self._decide(prover, index, effort, rounds=4 * (turn + 1))
+
+    def _decide(self, prover: Prover, index: int, effort: int, rounds: int) -> None:
+        """Go on for as long as each timing that is found shows the diagrams a hasty pattern."""
+        mix, floors = self._mixes.periods[index], self._mixes.actions[index]
+        for round_ in range(rounds):
             verdict, witness = prover.decide(mix, floors, self._plant.max_actions, effort)
+            log(
+                self._standing,
+                "decide",
+                index,
+                round(self._mixes.loss[index], 3),
+                mix,
+                "RFU"[verdict],
+                prover.work,
+            )
             if verdict == REFUTED:
                 self._refuted[index] = True
                 if self._plant.max_actions == self._standing.max_actions:
                     self._standing.prove(self.bound())
-            elif witness is not None:
-                self._witnesses[index] = witness
+            if witness is None:
+                return
+            self._witnesses[index] = witness
+            learnt = prover.refine(self._start(index)[1])
+            if not learnt or round_ % 4 == 0:
                 self._try(index, 10 * self._floors.size)
                 prover.work += 100 * self._floors.size
+            if not learnt or self._mixes.loss[index] >= self._ceiling():
+                return
 
     def anneal(self, turn: int) -> None:
         """Try new mixes briefly, and those that came nearest for longer."""
@@ -94,29 +106,23 @@ class Candidates:
             index = left[np.argmin(rank)]
             self._try(index, short * 4 * min(self._tries[index], 8))
 
-    def _try(self, index: int, steps: int) -> None:
-        self._standing.checkpoint()
+    def _start(self, index: int) -> tuple[Integers, Flags]:
+        """Levels and running systems for a mix: its witness's, or else the lowest levels first."""
         plant, mix = self._plant, self._mixes.periods[index]
         witness = self._witnesses.get(index)
         level = np.repeat(np.arange(len(mix)), mix) if witness is None else witness.level
         running = counts.allot(plant, level, counts.cheapest_runs(plant, self._floors, mix))
         if witness is not None:
             running[witness.timed] = witness.running[witness.timed]
-        off = self._improver.settle(self._improver.draft(level, running), steps, plant.max_actions)
+        return level, running
+
+    def _try(self, index: int, steps: int) -> None:
+        self._standing.checkpoint()
+        draft = self._improver.draft(*self._start(index))
+        off = self._improver.settle(draft, steps, self._plant.max_actions)
         self._off[index] = min(off, self._off[index]) if self._tries[index] else off
         self._tries[index] += 1
-        log(
-            self._standing,
-            "try",
-            index,
-            round(self._mixes.loss[index], 3),
-            mix,
-            self._mixes.actions[index].sum(),
-            witness is not None,
-            steps,
-            "off",
-            off,
-        )
+        log(self._standing, "try", index, round(self._mixes.loss[index], 3), steps, "off", off)
 
 
 def log(standing, *a):

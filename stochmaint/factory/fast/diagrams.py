@@ -4,20 +4,21 @@ A *rigid* group has no spare component, so the path decides its maintenance date
 follows them exactly. The other groups' actions are charged at the path's end.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from stochmaint.factory.fast.haste import Haste
 from stochmaint.factory.fast.plant import Integers, Plant, Reals
 from stochmaint.factory.fast.pricing import price
 from stochmaint.factory.fast.rota import Bench
 from stochmaint.factory.fast.templates import Templates
 
-NEVER = -(10**4)
+_NEVER = -(10**4)
 _MOST_STATES = 40_000
-_MOST_PATTERNS = 5000
+_MOST_COSTS = 10**7
+_MOST_PRICED_PERIODS = 12
 _MOST_CUTS = 2**13
 
 
@@ -30,13 +31,23 @@ class Diagram(NamedTuple):
     """By node, the rigid groups' starts in its period; at a path's end, the other actions."""
     reach: Integers
     """By node and number of further actions, the most further runs; negative for no path."""
-    timed: bool
-    """Whether anything but the number of runs matters."""
+    key: Integers
+    """A random word for each node, to hash joint states."""
 
     def floor(self, periods: int, max_actions: int) -> Integers:
         """The fewest actions for each number of runs."""
         least = np.searchsorted(self.reach[-1], np.arange(periods + 1))
         return np.where(least < self.reach.shape[1], least, max_actions + 1)
+
+
+class Paths(NamedTuple):
+    """A diagram before its states with the same future are merged."""
+
+    children: list[Integers]
+    """By period and state, where idling and running lead; -1 for nowhere."""
+    starts: list[Integers]
+    final: Integers
+    """By final state, the actions of the groups that were not followed."""
 
 
 class _Layer(NamedTuple):
@@ -46,49 +57,62 @@ class _Layer(NamedTuple):
     """Likewise, the periods for which maintenance goes on."""
     runs: Integers
     pattern: Integers
-    """The periods run, as bits; -1 once too many were idle for the path to be priced alone."""
+    """The periods run, as bits, if the paths are priced one by one."""
+    haste: Integers
+    """By state and batch of hasty patterns, as bits, those that the path has kept up with."""
 
 
-def build(
-    plant: Plant, system: int, floors: Integers, templates: Templates, bench: Bench, usual_idle: int
-) -> Diagram:
-    """Paths with few idle periods are priced one by one, unless `usual_idle` is well beyond them."""
-    periods = plant.operating.shape[1]
-    groups = range(plant.first_group[system], plant.first_group[system + 1])
-    worn = [group for group in groups if not templates.carefree[group]]
-    rigid = [group for group in worn if plant.size[group] == plant.required[group]]
-    flexible = [group for group in worn if group not in rigid]
-    idle = -1
-    while flexible and idle < periods < 63 and _patterns(periods, idle + 1) <= _MOST_PATTERNS:
-        idle += 1
-    if idle < min(usual_idle - 2, periods):
-        idle = -1
-    # A rigid group that would make the diagram too wide is left to its floor.
-    while (unfolded := _unfold(plant, rigid, idle)) is None:
-        rigid.pop()
-    children, starts, last = unfolded
-    counted = floors[[group for group in worn if group not in rigid]].sum(axis=0)[last.runs]
-    actions, alone = counted.copy(), last.pattern >= 0
-    for group in flexible:
-        own = price(plant, group, last.pattern[alone], floors[group], templates, bench)
-        actions[alone] += own - floors[group, last.runs[alone]]
-    timed = bool(rigid) or bool((actions != counted).any())
-    return _fold(children, starts, actions, plant.max_actions, timed)
+class Tracer:
+    """Follows systems through the periods. `floors` is by group, and may rise between calls."""
 
+    def __init__(self, plant: Plant, floors: Integers, templates: Templates, bench: Bench) -> None:
+        self._plant, self._floors, self._templates, self._bench = plant, floors, templates, bench
+        self.prices_each_path = plant.operating.shape[1] <= _MOST_PRICED_PERIODS
 
-def _patterns(periods: int, idle: int) -> int:
-    return sum(math.comb(periods, count) for count in range(idle + 1))
+    def groups(self, system: int) -> tuple[list[int], list[int]]:
+        """A system's rigid groups and its others, without those that never need maintenance."""
+        plant = self._plant
+        groups = range(plant.first_group[system], plant.first_group[system + 1])
+        worn = [group for group in groups if not self._templates.carefree[group]]
+        rigid = [group for group in worn if plant.size[group] == plant.required[group]]
+        return rigid, [group for group in worn if group not in rigid]
+
+    def trace(self, system: int, hastes: Mapping[int, Haste]) -> tuple[Paths, bool]:
+        """The system's paths, and whether anything but their number of runs matters."""
+        (rigid, flexible), floors = self.groups(system), self._floors
+        priced = self.prices_each_path and bool(flexible)
+        batches = [(g, done) for g in flexible if g in hastes for done in hastes[g].batches()]
+        counted = flexible.copy()
+        # What would make the diagram too wide is left to its floor.
+        while not (unfolded := _unfold(self._plant, rigid, [b for _, b in batches], priced)):
+            if batches:
+                del batches[len(batches) // 2 :]
+            else:
+                counted.append(rigid.pop())
+        children, starts, last = unfolded
+        least = floors[counted].sum(axis=0)[last.runs]
+        final = least.copy()
+        for group in flexible:
+            if priced:
+                own = price(
+                    self._plant, group, last.pattern, floors[group], self._templates, self._bench
+                )
+                final += own - floors[group, last.runs]
+            columns = [column for column, (owner, _) in enumerate(batches) if owner == group]
+            final += last.haste[:, columns].any(axis=1)
+        return Paths(children, starts, final), bool(rigid) or bool((final != least).any())
 
 
 def _unfold(
-    plant: Plant, rigid: Sequence[int], idle: int
+    plant: Plant, rigid: Sequence[int], batches: Sequence[Integers], priced: bool
 ) -> tuple[list[Integers], list[Integers], _Layer] | None:
     """Each layer's branches and starts, and the final states; None if a layer is too wide."""
-    owner = np.repeat(np.array(rigid, np.int64), plant.size[rigid])
+    owner = np.repeat(np.array(rigid, np.int64), plant.size[list(rigid)])
     margin = np.array([m for g in rigid for m in plant.margin[g, : plant.size[g]]], float)[None]
     cuts = {group: _cuts(plant, group) for group in rigid}
     origin = np.zeros(1, np.int64)
-    layer = _Layer(margin, np.zeros(margin.shape, np.int64), origin, origin - (idle < 0))
+    matching = np.full((1, len(batches)), -1)
+    layer = _Layer(margin, np.zeros(margin.shape, np.int64), origin, origin, matching)
     children, starts = [], []
     for period in range(plant.operating.shape[1]):
         due = layer.margin <= 0
@@ -97,25 +121,90 @@ def _unfold(
         parent = np.concatenate([np.arange(len(due)), able])
         works = (np.arange(len(parent)) >= len(due)).astype(np.int64)
         wear = np.where(works[:, None], plant.operating[owner, period], plant.standby[owner])
-        runs, pattern = layer.runs[parent] + works, layer.pattern[parent]
+        runs = layer.runs[parent] + works
         layer = _Layer(
             np.where(due[parent], plant.restored[owner], layer.margin[parent] - wear),
             np.maximum(down[parent] - 1, 0),
             runs,
-            np.where((pattern < 0) | (period + 1 - runs > idle), -1, pattern | works << period),
+            layer.pattern[parent] | (works * priced) << period,
+            layer.haste[parent] & _kept_up(batches, period + 1)[runs],
         )
         classes = [
             _classes(m, cuts[g][period + 1]) for g, m in zip(owner, layer.margin.T, strict=True)
         ]
-        kept, merged = _distinct([runs, layer.pattern, *classes, *layer.down.T])
-        if len(kept) > _MOST_STATES and rigid:
+        kept, number = _distinct([runs, layer.pattern, *classes, *layer.down.T, *layer.haste.T])
+        if len(kept) > _MOST_STATES:
             return None
         layer = _Layer(*(column[kept] for column in layer))
         branches = np.full((len(due), 2), -1)
-        branches[parent, works] = merged
+        branches[parent, works] = number
         children.append(branches)
         starts.append(due.sum(axis=1))
     return children, starts, layer
+
+
+def _kept_up(batches: Sequence[Integers], periods: int) -> Integers:
+    """By runs done in so many periods and by batch, as bits, the hasty patterns still matched."""
+    runs = np.arange(periods + 1)[:, None]
+    words = np.zeros((periods + 1, len(batches)), np.int64)
+    for column, done in enumerate(batches):
+        matched = (runs >= done[:, periods]) & (runs <= done[:, -1])
+        words[:, column] = matched @ (1 << np.arange(len(done)))
+    return words
+
+
+def reverse(paths: Paths, budget: int) -> Paths | None:
+    """The same costs read from the horizon back, all charged at the end; None if too wide.
+
+    A state is a tail of a pattern, known by what it costs from each state of the forward paths.
+    """
+    costs, children = np.minimum(paths.final, budget + 1)[None].astype(np.int32), []
+    for branches, started in zip(paths.children[::-1], paths.starts[::-1], strict=True):
+        if 2 * len(costs) * len(branches) > _MOST_COSTS:
+            return None
+        costs = np.pad(costs, ((0, 0), (0, 1)), constant_values=budget + 1)
+        costs = np.concatenate([costs[:, branches[:, 0]], costs[:, branches[:, 1]]]) + started
+        costs = np.ascontiguousarray(np.minimum(costs, budget + 1), np.int32)
+        rows = costs.view(f"V{costs.strides[0]}").ravel()
+        _, kept, number = np.unique(rows, return_index=True, return_inverse=True)
+        costs = costs[kept]
+        children.append(number.reshape(2, -1).T)
+    return Paths(
+        children, [np.zeros(len(b), np.int64) for b in children], costs[:, 0].astype(np.int64)
+    )
+
+
+def merged(paths: Paths) -> Paths:
+    """Merge the states that have the same future, from the last layer back."""
+    final, number = np.unique(paths.final, return_inverse=True)
+    children, starts = [], []
+    for branches, started in zip(paths.children[::-1], paths.starts[::-1], strict=True):
+        branches = np.append(number, -1)[branches]
+        kept, number = _distinct([started, *branches.T])
+        children.append(branches[kept])
+        starts.append(started[kept])
+    return Paths(children[::-1], starts[::-1], final)
+
+
+def diagram_of(paths: Paths, budget: int, random: np.random.Generator) -> Diagram:
+    """Number the states of all the layers together, and work out how far each can get."""
+    final = paths.final
+    most = min(budget, int(final[final <= budget].max(initial=0) + sum(map(np.max, paths.starts))))
+    allowance, dead = np.arange(most + 1), np.full((1, most + 1), _NEVER, np.int16)
+    child, actions = [np.zeros((len(final) + 1, 2), np.int64)], [np.concatenate([[0], final])]
+    reach, offset = [dead, np.where(allowance >= final[:, None], 0, _NEVER).astype(np.int16)], 1
+    for branches, started in zip(paths.children[::-1], paths.starts[::-1], strict=True):
+        below, left = np.concatenate([reach[-1], dead]), allowance - started[:, None]
+        best = np.maximum(below[branches[:, 0]], below[branches[:, 1]] + 1)
+        best = np.take_along_axis(best, np.maximum(left, 0), axis=1)
+        child.append(np.where(below[branches, -1] < 0, 0, branches + offset))
+        actions.append(started)
+        offset += len(reach[-1])
+        reach.append(np.where((left < 0) | (best < 0), _NEVER, best).astype(np.int16))
+    joined = np.concatenate(reach)
+    useful = 2 + int(np.flatnonzero((joined != joined[:, -1:]).any(axis=0)).max(initial=-1))
+    key = random.integers(-(2**63), 2**63, len(joined))
+    return Diagram(np.concatenate(child), np.concatenate(actions), joined[:, :useful], key)
 
 
 def _cuts(plant: Plant, group: int) -> list[Reals | None]:
@@ -147,33 +236,5 @@ def _distinct(columns: Sequence[Integers]) -> tuple[Integers, Integers]:
             key, column = (np.unique(part, return_inverse=True)[1] for part in (key, column))
             low, high = 0, len(column)
         key = key * (high - low + 1) + column - low
-    _, kept, merged = np.unique(key, return_index=True, return_inverse=True)
-    return kept, merged
-
-
-def _fold(
-    children: list[Integers], starts: list[Integers], final: Integers, budget: int, timed: bool
-) -> Diagram:
-    """Merge the states that have the same future, from the last layer back."""
-    most = min(budget, int(final[final <= budget].max(initial=0) + sum(map(np.max, starts))))
-    allowance = np.arange(most + 1)
-    ends, number = np.unique(np.minimum(final, most + 1), return_inverse=True)
-    child = [np.zeros((len(ends) + 1, 2), np.int64)]
-    actions = [np.concatenate([[0], ends])]
-    dead = np.full((1, most + 1), NEVER, np.int16)
-    reach = [dead, np.where(allowance >= ends[:, None], 0, NEVER).astype(np.int16)]
-    offset = 1
-    for branches, started in zip(children[::-1], starts[::-1], strict=True):
-        below = np.concatenate([reach[-1], dead])
-        branches = np.append(np.where(below[number, -1] < 0, -1, number), -1)[branches]
-        kept, number = _distinct([started, *branches.T])
-        branches, left = branches[kept], allowance - started[kept, None]
-        best = np.maximum(below[branches[:, 0]], below[branches[:, 1]] + 1)
-        best = np.take_along_axis(best, np.maximum(left, 0), axis=1)
-        child.append(np.where(branches < 0, 0, branches + offset))
-        actions.append(started[kept])
-        offset += len(reach[-1])
-        reach.append(np.where((left < 0) | (best < 0), NEVER, best).astype(np.int16))
-    joined = np.concatenate(reach)
-    useful = 1 + int(np.flatnonzero((joined != joined[:, -1:]).any(axis=0)).max(initial=-1))
-    return Diagram(np.concatenate(child), np.concatenate(actions), joined[:, : useful + 1], timed)
+    _, kept, number = np.unique(key, return_index=True, return_inverse=True)
+    return kept, number

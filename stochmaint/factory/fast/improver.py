@@ -43,11 +43,11 @@ class Improver:
             (plant.need[:, :, None] <= count[:, None]).all(axis=0).sum(0) - 1, running
         )
 
-    def settle(self, draft: Draft, steps: int, budget: int, heat: float = 0.06) -> int:
+    def settle(self, draft: Draft, steps: int, budget: int, heat: float = 0.025) -> int:
         """Seek a plan within `budget` for the draft's mix of levels; return how far off it stays."""
         plant, nearest = self._plant._replace(max_actions=budget), 10**9
         trial, chunks = Draft(*(part.copy() for part in draft)), max(steps // _CHUNK, 1)
-        expected, fine = self._expected(), 0.2
+        expected, fine = self._expected(), 0.25
         for chunk in range(chunks):
             if self._standing.must_stop():
                 break
@@ -56,7 +56,7 @@ class Improver:
                 plant, self._templates, expected, draft, trial, self._record, self._bench,
                 self._changed, _CHUNK, temperature, 0.3, fine, False,
             )  # fmt: skip
-            fine = min(max(fine * math.exp(0.2 * (broken - 0.7)), 0.15), 1.0)
+            fine = min(max(fine * math.exp(0.2 * (broken - 0.7)), 0.2), 0.5)
             faults = draft.counts[:, 1].sum() + np.maximum(draft.load - plant.cap, 0).sum()
             nearest = min(nearest, max(draft.counts[:, 0].sum() - budget, 0) + faults)
             if self._publish() or nearest == 0:

@@ -17,6 +17,8 @@ def propose(
     level: Integers,
     running: Flags,
     starts: Integers,
+    system: int,
+    period: int,
     random: Integers,
     vary_levels: bool,
 ) -> int:
@@ -24,15 +26,18 @@ def propose(
     systems, periods = running.shape
     top = len(plant.levels) - 1
     kind = draw(random, 100 if vary_levels else 70)
-    system, period, other = draw(random, systems), draw(random, periods), draw(random, periods)
-    if kind < 2:
+    other = draw(random, periods)
+    if kind < 1:
         return system
-    if kind < 56:
-        for _ in range(8):
-            if level[period] == top:
-                period = draw(random, periods)
+    for _ in range(4 if kind < 44 else 0):
+        if level[period] == 0 or level[period] == top:
+            period = draw(random, periods)
+    if kind < 56 and level[period] < top:
         _change_process(plant, level, running, system, period, other, kind, random)
     elif kind < 70:
+        for _ in range(4):
+            if level[other] == level[period]:
+                other = draw(random, periods)
         if kind & 1:
             other = min(max(period + int(5 * uniform(random)) - 2, 0), periods - 1)
         # One exchange of two periods, or a chain of them that slides the periods in between.

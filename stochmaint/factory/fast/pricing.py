@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from stochmaint.factory.fast.capacity import life_uses, may_serve
+from stochmaint.factory.fast.capacity import life_uses
+from stochmaint.factory.fast.lives import may_serve
 from stochmaint.factory.fast.plant import Integers, Plant
 from stochmaint.factory.fast.rota import Bench, improve
 from stochmaint.factory.fast.templates import Templates
@@ -34,7 +35,10 @@ def price(
     for at in doubtful:
         least = int(actions[at])
         while wearing and least <= plant.max_actions:
-            if may_serve(plant, group, first, later, running[at], runs[at], least, _PROOF_EFFORT):
+            late = np.arange(periods, 0, -1)
+            if may_serve(
+                plant, group, first, later, running[at], late, runs[at], least, _PROOF_EFFORT
+            ):
                 break
             least += 1
         if (

@@ -1,23 +1,18 @@
 """Deciding mixes: the cheap refutations first, and each answer kept for the mixes that share it."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from stochmaint.factory.fast.diagrams import Diagram
-from stochmaint.factory.fast.ordering import (
-    FOUND,
-    REFUTED,
-    UNDECIDED,
-    find_order,
-    join,
-    new_desk,
-)
+from stochmaint.factory.fast.diagrams import Diagram, Tracer, diagram_of, merged, reverse
+from stochmaint.factory.fast.haste import Haste
+from stochmaint.factory.fast.ordering import FOUND, REFUTED, UNDECIDED, find_order, join, new_desk
 from stochmaint.factory.fast.plant import Flags, Integers, Plant
+from stochmaint.factory.fast.standing import Standing
 
-_QUESTION_EFFORT = 200
-"""What asking costs, in steps of the search, when the answer is known."""
+_QUESTION_EFFORT, _REFINING_EFFORT = 200, 40_000
+"""What a question with a known answer and a new diagram cost, in steps of the search."""
 
 
 class Witness(NamedTuple):
@@ -29,71 +24,124 @@ class Witness(NamedTuple):
     """By system, whether `running` speaks for it."""
 
 
+@dataclass
 class _Known:
     """For some processes and a mix: budgets that are too small or enough, and efforts in vain."""
 
-    def __init__(self) -> None:
-        self.refuted, self.enough = -1, 10**9
-        self.in_vain: dict[int, int] = {}
+    refuted: int = -1
+    enough: int = 10**9
+    in_vain: dict[int, int] = field(default_factory=dict)
+    version: int = 0
 
 
 class Prover:
-    def __init__(self, plant: Plant, diagrams: Sequence[Diagram]) -> None:
-        self._plant, self._forest = plant, join(diagrams)
-        self._desk = new_desk(plant, self._forest)
+    def __init__(
+        self, plant: Plant, tracer: Tracer, group_floors: Integers, standing: Standing
+    ) -> None:
+        checkpoint = standing.checkpoint
+        self._plant, self._tracer, self._checkpoint = plant, tracer, checkpoint
+        self._sizes, self._desk = np.diff(plant.first_system), new_desk(plant, standing.halt)
         self._known: dict[tuple[bytes, bytes], _Known] = {}
-        self._sizes = np.diff(plant.first_system)
-        timed = np.array([diagram.timed for diagram in diagrams])
-        self._timed = np.logical_or.reduceat(timed, plant.first_system[:-1])
+        self._random = np.random.default_rng(0)
+        systems = range(plant.first_system[-1])
+        self._hastes: dict[int, Haste] = {}
+        for group in (group for system in systems for group in tracer.groups(system)[1]):
+            wearing = (plant.operating[group] >= plant.standby[group]).all()
+            if wearing and not tracer.prices_each_path:
+                self._hastes[group] = Haste(plant, group, group_floors[group], checkpoint)
+                self._hastes[group].survey()
+        self._forward: dict[int, Diagram] = {}
+        self._backward: dict[int, Diagram | None] = {}
+        self._timed, self._versions = np.zeros(len(systems), bool), np.zeros(len(systems), int)
+        self.work = 0
+        self._redraw(list(systems))
+
+    def floors(self) -> Integers:
+        """By system and number of runs, the fewest actions."""
+        periods, budget = self._plant.operating.shape[1], self._plant.max_actions
+        return np.array([diagram.floor(periods, budget) for diagram in self._forward.values()])
+
+    def refine(self, running: Flags) -> bool:
+        """Teach the diagrams every hasty pattern in which these systems run; say if any was news."""
+        changed = []
+        for system, pattern in enumerate(running):
+            hastes = [self._hastes[g] for g in self._tracer.groups(system)[1] if g in self._hastes]
+            if sum(haste.learn_from(pattern) for haste in hastes):
+                changed.append(system)
+        if changed:
+            self._redraw(changed)
+        return bool(changed)
+
+    def _redraw(self, systems: list[int]) -> None:
+        budget = self._plant.max_actions
+        for system in systems:
+            self._checkpoint()
+            paths, self._timed[system] = self._tracer.trace(system, self._hastes)
+            paths = merged(paths)
+            self._forward[system] = diagram_of(paths, budget, self._random)
+            back = reverse(paths, budget)
+            self._backward[system] = back and diagram_of(back, budget, self._random)
+            self._versions[system] += 1
+            self.work += _REFINING_EFFORT
+        self._forests = [join(list(self._forward.values()))]
+        if all(backward := list(self._backward.values())):
+            self._forests.append(join([diagram for diagram in backward if diagram]))
         # Small processes tell few levels apart, and are the quickest to fail.
         order = np.argsort(self._sizes, kind="stable")
-        self._members = order[self._timed[order]]
-        self.work = 0
+        self._members = order[
+            np.logical_or.reduceat(self._timed, self._plant.first_system[:-1])[order]
+        ]
+        self._process_versions = np.add.reduceat(self._versions, self._plant.first_system[:-1])
 
     def decide(
         self, mix: Integers, floors: Integers, budget: int, effort: int
     ) -> tuple[int, Witness | None]:
         """Whether a mix can be served, given each process's floor, which is raised in place."""
         members = self._members
-        for place, process in enumerate(members):
-            alone = members[place : place + 1]
-            room = budget - floors.sum() + floors[process]
-            if self._ask(alone, mix, floors, room, effort) == REFUTED:
+
+        def room(some: Integers) -> int:
+            return int(budget - floors.sum() + floors[some].sum())
+
+        # A light pass comes first, as one of the processes often refutes the mix at once.
+        for share in (effort // 64, effort):
+            for alone in members[:, None]:
+                while self._ask(alone, mix, floors, int(floors[alone[0]]), share) == REFUTED:
+                    floors[alone] += 1
+                    if floors.sum() > budget:
+                        return REFUTED, None
+            for count in np.flatnonzero(np.diff(self._sizes[members]))[::-1][:2][::-1] + 1:
+                some = members[:count]
+                if self._ask(some, mix, floors, room(some), share // 2) == REFUTED:
+                    return REFUTED, None
+            verdict, backwards = self._search(members, mix, floors, room(members), share)
+            if verdict == REFUTED:
                 return REFUTED, None
-            while (
-                floors[process] < room
-                and self._ask(alone, mix, floors, floors[process], effort) == REFUTED
-            ):
-                floors[process] += 1
-        for count in range(2, len(members)):
-            room = budget - floors.sum() + floors[members[:count]].sum()
-            if self._ask(members[:count], mix, floors, room, effort) == REFUTED:
-                return REFUTED, None
-        room = budget - floors.sum() + floors[members].sum()
-        verdict = self._search(members, mix, floors, room, effort)
-        if verdict != FOUND:
-            return verdict, None
-        timed = np.repeat(self._timed, self._sizes)
-        return FOUND, Witness(self._desk.level[:-1].copy(), self._desk.running.copy(), timed)
+            if verdict == FOUND:
+                way = slice(None, None, -1 if backwards else 1)
+                timed = np.repeat(np.isin(np.arange(len(floors)), members), self._sizes)
+                level, running = self._desk.level[:-1][way], self._desk.running[:, way]
+                return FOUND, Witness(level.copy(), running.copy(), timed)
+        return UNDECIDED, None
 
     def _ask(
         self, members: Integers, mix: Integers, floors: Integers, budget: int, effort: int
     ) -> int:
         """Relax the mix to the levels that the members tell apart, and search if that is news."""
-        need = self._plant.need[members]
-        highest = np.flatnonzero(np.diff(need, append=-1).any(axis=0))
-        merged = np.zeros_like(mix)
-        merged[highest] = np.diff(mix.cumsum()[highest], prepend=0)
+        highest = np.flatnonzero(np.diff(self._plant.need[members], append=-1).any(axis=0))
+        coarse = np.zeros_like(mix)
+        coarse[highest] = np.diff(mix.cumsum()[highest], prepend=0)
         self.work += _QUESTION_EFFORT
-        known = self._known.setdefault((members.tobytes(), merged.tobytes()), _Known())
+        key, version = (members.tobytes(), coarse.tobytes()), self._process_versions[members].sum()
+        known = self._known.setdefault(key, _Known(version=version))
+        if known.version != version:
+            known = self._known[key] = _Known(known.refuted, version=version)
         if budget <= known.refuted:
             return REFUTED
         if budget >= known.enough:
             return FOUND
         if effort <= known.in_vain.get(budget, 0):
             return UNDECIDED
-        # The floors hold for the mix itself, but a merged one may do with less.
-        verdict = self._search(members, merged, floors * (merged == mix).all(), budget, effort)
+        verdict, _ = self._search(members, coarse, floors, budget, effort)
         if verdict == REFUTED:
             known.refuted = budget
         elif verdict == FOUND:
@@ -104,9 +152,14 @@ class Prover:
 
     def _search(
         self, members: Integers, mix: Integers, floors: Integers, budget: int, effort: int
-    ) -> int:
-        verdict = find_order(
-            self._plant, self._forest, self._desk, members, floors, mix.copy(), int(budget), effort
-        )
-        self.work += effort - int(self._desk.counter[0])
-        return verdict
+    ) -> tuple[int, bool]:
+        """Forwards and then backwards, since conflicts near the horizon show sooner from there."""
+        for backwards, forest in enumerate(self._forests):
+            self._checkpoint()
+            verdict = find_order(
+                self._plant, forest, self._desk, members.copy(), floors, mix.copy(), budget, effort
+            )
+            self.work += effort - int(self._desk.counter[0])
+            if verdict != UNDECIDED:
+                return verdict, bool(backwards)
+        return UNDECIDED, False

@@ -5,8 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from stochmaint.factory.fast import capacity, counts, diagrams
+from stochmaint.factory.fast import capacity, counts
 from stochmaint.factory.fast.candidates import Candidates
+from stochmaint.factory.fast.diagrams import Tracer
 from stochmaint.factory.fast.improver import Improver
 from stochmaint.factory.fast.ordering import MOST_SYSTEMS
 from stochmaint.factory.fast.plant import TIE, Plant
@@ -40,7 +41,7 @@ class Search:
             self._group_floors[group] = capacity.first_floor(self._plant, group)
         self._study_groups(tries=3, effort=10**5)
         if math.comb(self._periods + levels - 1, levels - 1) <= _MOST_LISTABLE:
-            self._study_groups(tries=20, effort=10**6)
+            self._study_groups(tries=60, effort=3 * 10**6)
             self._search_listed_mixes()
         if not standing.is_over():
             self._search_counted_mixes()
@@ -57,20 +58,12 @@ class Search:
         summed = np.add.reduceat(self._group_floors, self._plant.first_group[:-1])
         self._floors = np.maximum(self._floors, summed)
 
-    def _study_systems(self, idle: int) -> None:
-        """Build the diagrams. Plans of interest leave about `idle` periods short of full output."""
-        plant, built = self._plant, []
-        if np.diff(plant.first_system).max() > MOST_SYSTEMS:
-            return
-        for system in range(len(self._floors)):
-            self._standing.checkpoint()
-            built.append(
-                diagrams.build(
-                    plant, system, self._group_floors, self._templates, self._bench, idle
-                )
-            )
-        floors = [diagram.floor(self._periods, plant.max_actions) for diagram in built]
-        self._floors, self._prover = np.maximum(self._floors, floors), Prover(plant, built)
+    def _study_systems(self) -> None:
+        plant = self._plant
+        if np.diff(plant.first_system).max() <= MOST_SYSTEMS:
+            tracer = Tracer(plant, self._group_floors, self._templates, self._bench)
+            self._prover = Prover(plant, tracer, self._group_floors, self._standing)
+            self._floors = np.maximum(self._floors, self._prover.floors())
 
     def _list(self, lowest: float, ceiling: float, budget: int) -> Candidates | None:
         plant = self._plant._replace(max_actions=budget)
@@ -98,7 +91,7 @@ class Search:
         candidates.anneal(turn=0)
         if standing.is_over():
             return
-        self._study_systems(candidates.idle_periods())
+        self._study_systems()
         candidates, turn = self._list_better(), 0
         while candidates is not None and not standing.is_over():
             if self._prover is not None:

@@ -34,6 +34,8 @@ class Standing:
         self.working: Flags | None = None
         self.loss, self.actions, self.bound = math.inf, 0, 0.0
         self._last_gain = run.elapsed()
+        self.halt = np.zeros(1, np.int64)
+        """Raised on closing, for compiled code to see."""
         self._lock, self._closed = threading.Lock(), False
         run.report(bound=0.0)
 
@@ -107,7 +109,7 @@ class Standing:
     def close(self) -> None:
         """Take no more plans or bounds, and have the search stop."""
         with self._lock:
-            self._closed = True
+            self._closed, self.halt[0] = True, 2**62
 
     def solution(self) -> Solution:
         if self.plan is None and self.is_proven():
