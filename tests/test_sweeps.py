@@ -260,3 +260,8 @@ def test_an_unfinished_sweep_leaves_an_earlier_table_alone(cli, monkeypatch, tmp
     monkeypatch.setattr(api, "solve", lambda *_, **__: signal.raise_signal(signal.SIGINT))
     assert cli("sweep", file, "--vary", "capacity=8", "--output", table).exit_code == 130
     assert table.read_text() == "earlier"
+
+
+def test_the_table_never_replaces_the_problem(cli, file):
+    assert cli("sweep", file, "--vary", "capacity=8", "--output", file).exit_code == 2
+    assert sm.load(file) == line()

@@ -66,7 +66,7 @@ def sweep(
         from stochmaint.sweeps.rows import FAILED, NOT_RUN
 
         if output is not None:
-            _require_destination(output)
+            _require_destination(output, Path(file), plan)
         problem, parameters = sm.load(file), _parameters(vary)
         table = sm.sweep(
             problem,
@@ -135,8 +135,9 @@ def _values(path: str, text: str) -> Any:
     return [common.parse_value(word.strip()) for word in text.split(",")]
 
 
-def _require_destination(output: Path) -> None:
-    require_writable(output)
+def _require_destination(output: Path, *inputs: Path | None) -> None:
+    if require_writable(output) in [path.expanduser().resolve() for path in inputs if path]:
+        raise InputError(f"{output}: is an input of this sweep; name another file to write")
     if output.suffix.lower() not in (".csv", ".xlsx", ".json"):
         raise InputError(f"{output}: must end in .csv, .xlsx or .json")
 

@@ -1,4 +1,5 @@
 import math
+import random
 import signal
 from unittest.mock import patch
 
@@ -47,6 +48,16 @@ def test_fast_equals_enumeration_however_little_each_round_may_do(problem):
     assert_optimal(sm.solve(problem, gap=0), optimum)
     with patch.multiple(search, _FIRST_WIDTH=1, _FIRST_EFFORT=5, _ROUNDS=12, _MOST_ENTRIES=50):
         assert_optimal(sm.solve(problem, gap=0), optimum)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fast_equals_enumeration_where_short_lives_restrict_the_calendar(seed):
+    draw = random.Random(seed).randint
+    pairs = [[(draw(5, 7), draw(5, 7), 1) for _ in range(2)] for _ in range(3)]
+    stages = [stage(f"S{number}", *pair, duration=draw(2, 3)) for number, pair in enumerate(pairs)]
+    demand = [draw(0, 3) for _ in range(8)]
+    problem = line(*stages, periods=8, capacity=3, demand=demand, maintenance_cost=draw(1, 6))
+    assert_optimal(sm.solve(problem, gap=0), enumerated(problem))
 
 
 @settings(max_examples=settings().max_examples // 2)

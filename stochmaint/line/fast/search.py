@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 from itertools import count
 
 from stochmaint.definition import Solution
-from stochmaint.line.fast.calendars import Calendar, Ending, Lattice, Point, Steps
+from stochmaint.line.fast.calendars import Calendar, Ending, Lattice, Point
 from stochmaint.line.fast.cheapest import Cheapest, Programme
 from stochmaint.line.fast.curves import Curve
 from stochmaint.line.fast.production import Production
@@ -21,8 +21,9 @@ from stochmaint.run import Run
 
 Crews = list[State]
 
-_FIRST_WIDTH, _FIRST_EFFORT, _GROWTH, _ROUNDS = 4, 10_000, 4, 7
-_MOST_ENTRIES = 2_000_000
+# Effort counts the crews tried for one question, for every 26 periods.
+_FIRST_WIDTH, _FIRST_EFFORT, _GROWTH, _ROUNDS = 4, 10_000, 4, 6
+_MOST_ENTRIES, _LARGEST_TABLE = 2_000_000, 50_000_000
 _ROUNDING = 1e-11
 
 
@@ -71,8 +72,9 @@ class _Search:
         self._stages = [Wear(stage, problem.periods) for stage in problem.stages]
         self._production = Production(problem)
         self._lattice = Lattice(self._stages, self._production, self._poll)
-        self._steps = cache(self._lattice.leading_to)
-        self._ahead = cache(lambda ending: self._lattice.costs_ahead(self._steps(ending)))
+        remember = lru_cache(max(_MOST_ENTRIES // (4 * problem.periods**2), 1))
+        self._steps = remember(self._lattice.leading_to)
+        self._ahead = remember(lambda ending: self._lattice.costs_ahead(self._steps(ending)))
         self._outlooks: dict[tuple[int, Ending | Calendar], Outlook] = {}
         self._queue: list[tuple[int, float, int, _Case]] = []
         self._order, self._effort = count(), math.inf
@@ -185,8 +187,9 @@ class _Search:
 
     def _outlook(self, stage: int, scope: Ending | Calendar) -> Outlook:
         if (stage, scope) not in self._outlooks:
-            whole = isinstance(scope, Ending)
-            steps: Steps = self._steps(scope) if whole else self._lattice.along(scope)  # type: ignore[arg-type]
+            steps = self._steps(scope) if isinstance(scope, Ending) else self._lattice.along(scope)
+            if len(steps) * len(self._stages[stage].life) > _LARGEST_TABLE:
+                raise _Undecided
             self._outlooks[stage, scope] = Outlook(self._stages[stage], steps, self._spend)
         return self._outlooks[stage, scope]
 
