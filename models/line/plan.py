@@ -25,7 +25,8 @@ class LinePlan(Plan):
 
 def inventory(problem: LineProblem, quantities: Sequence[int]) -> NDArray[np.float64]:
     """The stock at the end of each period."""
-    return np.cumsum(quantities, dtype=float) - spread(problem.demand, problem.periods).cumsum()
+    due = spread(problem.demand, problem.periods).cumsum()
+    return np.asarray(np.cumsum(quantities) - due, dtype=float)
 
 
 def production_rows(
