@@ -107,8 +107,8 @@ def largest_size(
     yield dict.fromkeys(row, "") | median
 
 
-def large_fleet(facilities: int, seconds: float) -> Iterator[dict[str, object]]:
-    for gap in (0.02, GAP):
+def large_fleet(facilities: int) -> Iterator[dict[str, object]]:
+    for gap, seconds in ((0.02, 110.0), (GAP, 45.0)):
         outcome = run((facilities, 90, 12, 0), "fast", seconds, gap)
         yield {
             "gap asked": f"{gap:.2%}",
@@ -136,9 +136,7 @@ def main() -> None:
 
     print_table("Fleet: four methods, seed 0, to a gap of 0.01%", side_by_side(names, seconds))
     print_table(f"Fleet: {names[-1]} to a gap of 0.01%", largest_size(sources, seconds))
-    print_table(
-        f"Fleet: fast on {facilities:,} facilities × 90 types", large_fleet(facilities, 110)
-    )
+    print_table(f"Fleet: fast on {facilities:,} facilities × 90 types", large_fleet(facilities))
 
 
 if __name__ == "__main__":

@@ -208,4 +208,5 @@ class BookingProgram(Program):
 
 def _scaled(probabilities: Sequence[float]) -> Floats:
     weights = np.array(probabilities, dtype=float)
-    return weights / float(weights.sum())
+    weights /= weights.sum()
+    return weights

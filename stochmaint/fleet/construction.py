@@ -153,8 +153,7 @@ class Draft:
     def _offer(self, i: int, j: int, t: int) -> float:
         """What repairing j in t adds, with the later repairs that follow; infinite if no room."""
         kinds = self._missing(i, j, t)
-        crews = 0.0
-        cost: float = 0.0
+        crews = cost = 0.0
         outage: list[float] = []
         for k in kinds:
             if self._capacity[k][t] < 1 or (k in self._stock and min(self._stock[k][t:]) < 1):
@@ -171,7 +170,7 @@ class Draft:
                     return math.inf
                 cost += rise * self._stop_cost[i][period]
                 cost += 0 if self._down[period] else self.fleet.startup_cost
-        return cost
+        return float(cost)
 
     def _use(self, j: int, t: int, count: int) -> None:
         self.cost += count * self._price[j]

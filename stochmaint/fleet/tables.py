@@ -37,7 +37,7 @@ class _Names:
     def position(self, label: str) -> int:
         found = self._exact.get(label, self._loose.get(heading_key(label)))
         if found is None:
-            raise InputError(f"'{label}' is not a {self._noun}; {suggest(label, self._names)}")
+            raise InputError(f"{label!r} is not a {self._noun}; {suggest(label, self._names)}")
         return found
 
     def positions(self, labels: Iterable[str], *, complete: bool = False) -> list[int]:

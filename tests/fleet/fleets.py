@@ -27,7 +27,7 @@ def plan(*repairs):
 
 @st.composite
 def small_fleets(draw, repair_times=(0.5, 1, 2, 3, 4, 5)):
-    """Periods are 2 long. All numbers are exact in binary, so the enumeration needs no tolerance."""
+    """Periods are 2 long. All numbers are exact in binary, so enumeration needs no tolerance."""
     facilities, types, periods = draw(st.sampled_from([(2, 2, 3), (1, 3, 4), (3, 1, 4), (2, 2, 4)]))
 
     def one_of(*values):
