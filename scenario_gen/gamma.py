@@ -13,7 +13,7 @@ from stochmaint.scenario_gen.intervals import stream
 
 Floats = NDArray[np.float64]
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NEGLIGIBLE = 1e-14
 
 
@@ -84,12 +84,12 @@ class GammaProcess:
             scaled <= 0, 1.0, special.gammaincc(shape, np.where(scaled <= 0, 1, scaled))
         )
 
-    def expected_downtime(self, time: ArrayLike, margin: ArrayLike) -> Floats:
-        """The expected time spent failed within `time`: the integral of `failure_probability`."""
-        end = _durations("time", time)
+    def expected_downtime(self, time: ArrayLike, margin: ArrayLike, since: float = 0.0) -> Floats:
+        """The expected time spent failed from `since` to `time`."""
+        end = np.maximum(_durations("time", time), _durations("since", since))
         left = np.asarray(margin, dtype=float)
         # A steady process fails within a narrow band of times, so the nodes are put there.
-        start, stop = (np.minimum(edge, end) for edge in self._rul_support(left))
+        start, stop = (np.clip(edge, since, end) for edge in self._rul_support(left))
         half = (stop - start)[..., None] / 2
         inside = self.failure_probability(start[..., None] + half * (_NODES + 1), left[..., None])
         return np.asarray((inside * half) @ _WEIGHTS + (end - stop))

@@ -44,6 +44,8 @@ def conclude(
     status = _status(solution, objective, bound, cause, run)
     if status in ("feasible", "no_solution") and run.should_stop():
         run.note("Stopped by Ctrl-C." if run.interrupted else "Stopped at the time limit.")
+    if solution.values is not None and status == "feasible":
+        run.note("VSS and EVPI are this plan's. Any better plan has a higher VSS and a lower EVPI.")
     tables = {**check.tables, **solution.tables}
     if check.violations:
         tables["violations"] = pd.DataFrame({"violation": check.violations})

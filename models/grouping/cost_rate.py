@@ -3,7 +3,8 @@
 The component is inspected every window and maintained one window after it is first seen at or
 above its preventive threshold. The paper simulates this; here renewal theory gives it without
 sampling. Each level x < threshold that is seen in a cycle, x = 0 at its start included, lengthens
-the cycle by one window and adds the risk of the window after the next.
+the cycle by one window and adds the risk of the window after the next. A threshold of 0
+means maintenance in every window.
 """
 
 from dataclasses import dataclass
@@ -12,9 +13,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.gamma import Floats, GammaProcess
 
 _CELLS = 128
+_STEADIEST = 1e10
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,15 @@ class Renewal:
     downtime_cost: float
     inspection_cost: float
 
-    def failure_cost(self, time: Floats | float, margin: Floats | float) -> Floats:
-        """The expected cost of breakdown and downtime within `time`: Eq. (2)."""
-        return self.breakdown_cost * self.process.failure_probability(
-            time, margin
-        ) + self.downtime_cost * self.process.expected_downtime(time, margin)
+    def failure_cost(
+        self, time: Floats | float, margin: Floats | float, since: float = 0.0
+    ) -> Floats:
+        """The expected cost of breakdown and downtime from `since` to `time`: Eq. (2)."""
+        breaks = self.process.failure_probability(time, margin)
+        if since:
+            breaks = breaks - self.process.failure_probability(since, margin)
+        downtime = self.process.expected_downtime(time, margin, since)
+        return self.breakdown_cost * breaks + self.downtime_cost * downtime
 
 
 @lru_cache(maxsize=4096)
@@ -50,6 +57,8 @@ def cost_rate(renewal: Renewal, preventive_threshold: float | None = None) -> Co
     """The cost rate at the given threshold, or at the best one."""
     top = renewal.failure_threshold if preventive_threshold is None else preventive_threshold
     edges = _grid(renewal, top)
+    if not renewal.process.rate * renewal.failure_threshold < _STEADIEST:
+        raise InputError("rate × failure_threshold is too large to compute cost_rate; give it")
     seen = _inspections_below(renewal, edges)
     fine, coarse = _rates(renewal, edges, seen), _rates(renewal, edges[::2], seen[::2])
     if preventive_threshold is not None:
@@ -69,10 +78,13 @@ def _grid(renewal: Renewal, top: float) -> Floats:
 
 def _rates(renewal: Renewal, edges: Floats, seen: Floats) -> Floats:
     margins = renewal.failure_threshold - np.concatenate([[0.0], (edges[:-1] + edges[1:]) / 2])
-    one, two = (renewal.failure_cost(n * renewal.interval, margins) for n in (1, 2))
-    failures = one[0] + np.cumsum(np.diff(seen, prepend=0.0) * (two - one))
-    cost = renewal.planned_cost + renewal.inspection_cost * (seen + 1) + failures
-    return np.asarray(cost / ((seen + 1) * renewal.interval))
+    interval = renewal.interval
+    added = renewal.failure_cost(2 * interval, margins, since=interval)
+    # The new component's own level counts only under a threshold above 0.
+    failures = np.where(edges > 0, np.cumsum(np.diff(seen, prepend=0.0) * added), 0.0)
+    windows = np.where(edges > 0, seen, 0.0) + 1
+    first = renewal.planned_cost + renewal.failure_cost(interval, renewal.failure_threshold)
+    return np.asarray((first + failures + renewal.inspection_cost * windows) / (windows * interval))
 
 
 def _inspections_below(renewal: Renewal, levels: Floats) -> Floats:
@@ -100,7 +112,8 @@ def _lowest(thresholds: Floats, rates: Floats) -> tuple[float, float]:
     """The minimum of the parabola through the lowest grid point and its neighbours."""
     best = int(np.argmin(rates))
     near = slice(best - 1, best + 2)
-    if 0 < best < len(rates) - 1 and np.all(np.diff(thresholds[near]) > 0):
+    # The rate jumps at a threshold of 0, so that point is no neighbour.
+    if 1 < best < len(rates) - 1 and np.all(np.diff(thresholds[near]) > 0):
         (left, right), (down, up) = np.diff(thresholds[near]), np.diff(rates[near])
         curvature = (up / right - down / left) / (left + right)
         if curvature > 0:

@@ -26,6 +26,7 @@ from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.gamma import GammaProcess
 
 MOST_COSTS = 20_000_000
+MOST_CAPPED_WINDOWS = 12
 _DEGRADATION_KEYS = (
     *("shape", "failure_threshold", "level"),
     *("repair_cost", "breakdown_cost", "downtime_cost"),
@@ -218,8 +219,19 @@ class GroupingProblem(Problem):
         )
         if missing:
             raise InputError(f"{purpose} needs {missing} for '{component.name}'; add it")
+        last_window = self.windows * (self.window_length or 0.0)
+        if (self.horizon or 0.0) < last_window * (1 - 1e-12):
+            raise InputError(
+                f"horizon: {self.horizon:g} ends before the last window, at {last_window:g}; "
+                "lengthen it, or use fewer windows"
+            )
 
     def _check_size(self) -> None:
+        if self.max_tasks_per_visit is not None and self.windows > MOST_CAPPED_WINDOWS:
+            raise InputError(
+                f"max_tasks_per_visit: works with at most {MOST_CAPPED_WINDOWS} windows, as every "
+                "set of them may have to be tried; use fewer windows, or remove the cap"
+            )
         points = len(self.scenarios or ()) or self.discretization.count
         costs = self.windows * sum(len(c.outcomes or ()) or points for c in self.components)
         if costs > MOST_COSTS:
@@ -255,11 +267,7 @@ class GroupingProblem(Problem):
         if self.window_length is None or self.horizon is None:
             key = "window_length" if self.window_length is None else "horizon"
             raise InputError(f"{key}: is missing; add it")
-        if self.horizon < self.windows * self.window_length * (1 - 1e-12):
-            raise InputError(
-                f"horizon: {self.horizon:g} ends before the last window, at "
-                f"{self.windows * self.window_length:g}; lengthen it, or use fewer windows"
-            )
+        self.require_degradation(component, "pricing from levels")
 
     def _check_window_costs(self, place: str, costs: tuple[float, ...]) -> None:
         if len(costs) != self.windows:

@@ -145,6 +145,8 @@ def _assign(costs: Floats, opened: int, capacity: Integers, chosen: Integers) ->
         return np.inf
     for j in range(count):
         chosen[j] = _cheapest_window(costs, opened, j)
+        if costs[chosen[j], j] == np.inf or not opened >> chosen[j] & 1:
+            return np.inf
         room[chosen[j]] -= 1
     for crowded in range(windows):
         while room[crowded] < 0:
@@ -160,25 +162,30 @@ def _assign(costs: Floats, opened: int, capacity: Integers, chosen: Integers) ->
 def _move_one(costs: Floats, opened: int, crowded: int, room: Integers, chosen: Integers) -> bool:
     """Free one place by the cheapest chain of moves that ends in a window with room."""
     windows, count = costs.shape
-    distance, mover = np.full(windows, np.inf), np.full(windows, -1)
-    distance[crowded] = 0.0
-    for _ in range(windows):
+    distance, steps = np.full(windows, np.inf), np.zeros(windows, np.int64)
+    # Each window keeps its whole chain, so rounding cannot close a cycle of moves.
+    passed, movers = np.zeros(windows, np.int64), np.zeros((windows, windows), np.int64)
+    distance[crowded], passed[crowded] = 0.0, 1 << crowded
+    for _ in range(windows - 1):
         for j in range(count):
-            reached = distance[chosen[j]] - costs[chosen[j], j]
+            source = chosen[j]
             for m in range(windows):
-                # The margin keeps rounding from closing a cycle of moves.
-                step = reached + costs[m, j] * (1 + 10 * _TIE)
-                if opened >> m & 1 and m not in (crowded, chosen[j]) and step < distance[m]:
-                    distance[m], mover[m] = step, j
+                reached = distance[source] + (costs[m, j] - costs[source, j])
+                if (opened & ~passed[source]) >> m & 1 and reached < distance[m]:
+                    distance[m], passed[m] = reached, passed[source] | 1 << m
+                    for step in range(steps[source]):
+                        movers[m, step] = movers[source, step]
+                    movers[m, steps[source]], steps[m] = j, steps[source] + 1
     end = -1
     for m in range(windows):
-        if room[m] > 0 and mover[m] >= 0 and (end < 0 or distance[m] < distance[end]):
+        if room[m] > 0 and steps[m] > 0 and (end < 0 or distance[m] < distance[end]):
             end = m
     if end < 0:
         return False
     room[end] -= 1
     room[crowded] += 1
-    while end != crowded:
-        j = mover[end]
-        chosen[j], end = end, chosen[j]
+    target = end
+    for step in range(steps[end] - 1, -1, -1):
+        j = movers[end, step]
+        chosen[j], target = target, chosen[j]
     return True

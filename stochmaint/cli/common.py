@@ -121,8 +121,21 @@ def as_json(document: Any) -> str:
     return json.dumps(document, allow_nan=False)
 
 
-def check_output(output: Path | None) -> None:
-    """Refuse a destination that cannot be written before the work starts."""
+def keep_inputs(output: Path | None, *inputs: str | Path | None) -> None:
+    for source in inputs:
+        if (
+            output
+            and source
+            and output.exists()
+            and Path(source).exists()
+            and output.samefile(source)
+        ):
+            raise InputError(f"--output {output}: would replace an input file; choose another name")
+
+
+def check_output(output: Path | None, *inputs: str | Path | None) -> None:
+    """Before the work starts, refuse a destination that cannot be written or is an input."""
+    keep_inputs(output, *inputs)
     if output is not None and is_first_rank():
         from stochmaint.export import require_destination
 

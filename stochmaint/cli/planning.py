@@ -25,7 +25,7 @@ def solve(
 ) -> None:
     """Find a maintenance plan, with a bound on how good it is."""
     with common.command() as answer:
-        common.check_output(output)
+        common.check_output(output, file)
         result = sm.solve(
             file,
             method,
@@ -60,7 +60,7 @@ def evaluate(
     with common.command() as answer:
         from stochmaint.files.results import load_plan
 
-        common.check_output(output)
+        common.check_output(output, file, plan)
         problem = sm.load(file)
         result = sm.evaluate(
             problem,

@@ -1,6 +1,7 @@
 """The registration of `grouping`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -11,7 +12,6 @@ from stochmaint.models.plan import Check
 from stochmaint.result import Result
 from stochmaint.run import Run
 from stochmaint.scenario_gen.errors import InputError, suggest
-from stochmaint.scenario_gen.scenarios import spell_count
 from stochmaint.summary import Section, listing
 from stochmaint.two_stage.methods import METHODS, LawSettings
 
@@ -36,7 +36,9 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
             "branch and bound over all scenarios, with no solver",
             uses_solver=False,
         ),
-        **METHODS,
+        "ef": replace(METHODS["ef"], target="stochmaint.grouping.modelled:extensive_form"),
+        "ph": replace(METHODS["ph"], target="stochmaint.grouping.modelled:progressive_hedging"),
+        "saa": METHODS["saa"],
     }
     plots: ClassVar = {
         "plan": "stochmaint.grouping.plots:plot_plan",
@@ -76,12 +78,7 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
     def choose(self, problem: GroupingProblem, run: Run) -> tuple[str, str]:
         from stochmaint.grouping import sizes
 
-        count = spell_count(sizes.scenario_count(problem))
-        if sizes.suits_enumeration(problem):
-            return "exact", f"{count} scenarios are few enough to prove the optimum"
-        if problem.cvar:
-            return "exact", "sampling cannot honour cvar"
-        return "saa", f"{count} scenarios are too many to go through, so they are sampled"
+        return sizes.choose(problem)
 
     def program(self, problem: GroupingProblem, run: Run, continuous: bool = False) -> "Program":
         from stochmaint.grouping.program import ContinuousProgram, GroupingProgram

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochmaint import mpi
 from stochmaint.definition import Solution
-from stochmaint.grouping import expectation, sizes
+from stochmaint.grouping import expectation, sample_search, sizes
 from stochmaint.grouping.program import GroupingProgram
 from stochmaint.grouping.search import CHOICES, ROUNDING, Node, Search, changed, everyone
 from stochmaint.models.grouping import checker
@@ -27,7 +27,7 @@ def price_function(costs: Costs, threads: int = 1) -> Price:
 
 
 def solve(problem: GroupingProblem, run: Run) -> Solution:
-    sizes.require_enumerable(problem)
+    sizes.require_at_most(problem, "exact", sizes.most_enumerated(problem))
     with mpi.alone():
         program = GroupingProgram(problem, run)
     if cause := program.infeasibility():
@@ -35,7 +35,8 @@ def solve(problem: GroupingProblem, run: Run) -> Solution:
     costs = program.table
     price = price_function(costs, run.threads)
     ev_stage, ev = program.expected_value()
-    decisions, bound = best_first_stage(costs, price, ev_stage, run)
+    search = _lagrangian_first_stage if sizes.suits_lagrangian(problem) else best_first_stage
+    decisions, bound = search(costs, price, ev_stage, run)
     rp, recourse = checker.price(costs, decisions, costs.scenarios, run.threads)
     if abs(rp - price(decisions)) > 1e-9 * max(abs(rp), 1):
         raise SolverError(f"'exact' priced its plan at {price(decisions)}, and the check at {rp}")
@@ -50,13 +51,28 @@ def solve(problem: GroupingProblem, run: Run) -> Solution:
     )
 
 
+def _gap(run: Run) -> float:
+    # The default gap is there for solvers' tolerances, which this search does not have.
+    return run.options.gap if run.options.gap > DEFAULT_GAP else ROUNDING
+
+
+def _lagrangian_first_stage(
+    costs: Costs, price: Price, start: Decisions, run: Run
+) -> tuple[Decisions, float]:
+    def stop(cost: float, bound: float) -> bool:
+        run.report(cost, bound)
+        return run.should_stop()
+
+    every = costs.of(costs.scenarios.listed())
+    found, bound = sample_search.best_for_sample(costs.visits, every, stop, _gap(run))
+    return min(found, start, key=price), bound
+
+
 def best_first_stage(
     costs: Costs, price: Price, start: Decisions, run: Run
 ) -> tuple[Decisions, float]:
     """The best decisions found from a feasible start, and a proven lower bound."""
-    # The default gap is there for solvers' tolerances, which this search does not have.
-    gap = run.options.gap if run.options.gap > DEFAULT_GAP else ROUNDING
-    search = Search(price, np.minimum(start, Decision.INSURE).astype(np.int8), gap)
+    search = Search(price, np.minimum(start, Decision.INSURE).astype(np.int8), _gap(run))
     search.offer(everyone(costs.visits, Decision.INSURE))
     undecided = everyone(costs.visits, Decision.FORESEE)
     bounds = np.full((len(undecided), len(CHOICES)), price(undecided))

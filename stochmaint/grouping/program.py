@@ -43,13 +43,13 @@ def expected_value_plan(visits: Visits, costs: Floats) -> tuple[Decisions, float
 class GroupingProgram(Program):
     """A scenario's outcome holds each component's outcome by position."""
 
-    thread_safe = True
     evaluation_size = 100_000
 
     def __init__(self, problem: GroupingProblem, run: Run) -> None:
         super().__init__(run)
         self.problem, self.visits, self.cvar = problem, Visits.of(problem), problem.cvar
         count = len(problem.components)
+        self.thread_safe = sample_search.applies(self.visits)  # Otherwise Pyomo solves the samples.
         self.most_modelled = sizes.most_modelled(problem)
         self.block_size = max(min(5000, 1_500_000 // (count * problem.windows)), 10)
         self._set_costs = count * 2**problem.windows

@@ -54,6 +54,9 @@ def best_for_sample(
 class _Relaxation:
     def __init__(self, visits: Visits, sample: CostTable, search: Search) -> None:
         self._search, self._visits = search, visits
+        if len(sample.table) > sample.rows.size:  # Most outcomes were not drawn.
+            rows = np.arange(sample.rows.size, dtype=np.int32).reshape(sample.rows.shape)
+            sample = CostTable(sample.table[sample.rows.ravel()], rows, sample.probabilities)
         self._rows = np.ascontiguousarray(sample.rows.T)
         self._weights = np.array(sample.probabilities)
         owners = np.zeros(len(sample.table), dtype=np.intp)

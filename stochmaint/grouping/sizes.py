@@ -2,13 +2,16 @@
 
 import math
 
+from stochmaint.grouping import sample_search
 from stochmaint.grouping.expectation import MOST_WINDOWS
 from stochmaint.models.grouping.problem import GroupingProblem
-from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.scenarios import spell_count
+from stochmaint.two_stage.values import too_many
 
 _MOST_STREAMED = 10**9
 _MOST_LISTED = 2 * 10**8
+_MOST_SET_COSTS = 4 * 10**7
+_MOST_FORESEEN = 20
 _COMFORTABLE_SHARE = 0.15
 
 
@@ -47,10 +50,33 @@ def alternative(problem: GroupingProblem) -> str:
     return "--method saa"
 
 
-def require_enumerable(problem: GroupingProblem) -> None:
-    count, most = scenario_count(problem), most_enumerated(problem)
-    if count > most:
-        raise InputError(
-            f"method: {spell_count(count)} scenarios are too many for 'exact', which takes "
-            f"{most:,} of this size; use {alternative(problem)}"
-        )
+def require_at_most(problem: GroupingProblem, method: str, most: int) -> None:
+    if scenario_count(problem) > most:
+        raise too_many(scenario_count(problem), method, most, alternative(problem))
+
+
+def suits_lagrangian(problem: GroupingProblem) -> bool:
+    """Many components but few scenarios: the first stages need a stronger bound than foresight."""
+    count = len(problem.components)
+    plain = not problem.cvar and problem.max_tasks_per_visit is None
+    fits = scenario_count(problem) * count * 2**problem.windows <= _MOST_SET_COSTS
+    return (
+        count > _MOST_FORESEEN
+        and plain
+        and fits
+        and 1 < problem.windows <= sample_search.MOST_WINDOWS
+    )
+
+
+def choose(problem: GroupingProblem) -> tuple[str, str]:
+    scenarios = scenario_count(problem)
+    count = spell_count(scenarios)
+    if not suits_enumeration(problem):
+        if problem.cvar:
+            return "exact", "sampling cannot honour cvar"
+        return "saa", f"{count} scenarios are too many to go through, so they are sampled"
+    if len(problem.components) <= _MOST_FORESEEN or suits_lagrangian(problem):
+        return "exact", f"{count} scenarios are few enough to go through"
+    if scenarios <= most_modelled(problem) or problem.cvar:
+        return "ef", f"{count} scenarios fit one model, and a solver bounds many components better"
+    return "saa", "there are too many components to search and too many scenarios to model"

@@ -55,14 +55,29 @@ def solve_extensive_form(
             extensive_form = create_EF(names, create, suppress_warnings=True)
     except _OutOfTime:
         return None, -math.inf
+    unit = _rescale(extensive_form.EF_Obj)
+
+    def whole(cost: float) -> float:
+        return unit * cost + program.offset
+
     answer = Milp(extensive_form, run).solve(
         seconds=deadline - run.elapsed(),
-        on_solution=(lambda cost: run.report(cost + program.offset)) if report else None,
-        on_bound=(lambda bound: run.report(bound=bound + program.offset)) if report else None,
+        on_solution=(lambda cost: run.report(whole(cost))) if report else None,
+        on_bound=(lambda bound: run.report(bound=whole(bound))) if report else None,
     )
     if answer.infeasible:
         raise SolverError("the solver calls the extensive form infeasible, though it has a plan")
-    bound = -math.inf if answer.bound is None else answer.bound + program.offset
+    bound = -math.inf if answer.bound is None else whole(answer.bound)
     if answer.objective is None:
         return None, bound
     return np.array([round(variable.value or 0) for variable in variables], np.int8), bound
+
+
+def _rescale(objective: Any) -> float:
+    """Small costs times small probabilities would sink below the solver's tolerances."""
+    from pyomo.repn import generate_standard_repn
+
+    weights = generate_standard_repn(objective.expr, quadratic=False).linear_coefs
+    unit = min(float(np.max(np.abs(weights), initial=0.0)), 1.0) or 1.0
+    objective.expr = objective.expr / unit
+    return unit

@@ -37,6 +37,7 @@ def solve(problem: Problem, run: Run) -> Solution:
         gap_upper = None
     else:
         gap_upper = float(np.mean(gaps)) + margin(gaps, LEVEL)
+        values.warn_of_rare_outcomes(program, size * len(gaps), "the limit on the gap")
     return replace(
         solution,
         confidence=replace(solution.confidence, gap_upper=gap_upper),
@@ -80,7 +81,7 @@ def _choose(program: Program, candidates: list[FirstStage], size: int) -> FirstS
 
     totals = np.sum(values.spread(program, price, range(program.run.settings.candidates)), axis=0)
     best = candidates[int(np.argmin(totals))]
-    return program.refine(best, _draw(program, size, values.SELECTION, 0))
+    return program.refine(best, _draw(program, max(size, program.block_size), values.SELECTION, 0))
 
 
 def _replicate(program: Program, first_stage: FirstStage, size: int) -> list[float]:

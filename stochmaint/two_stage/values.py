@@ -38,15 +38,33 @@ def values_from(rp: float, ev: float, eev: float, ws: float) -> Values:
     return Values(rp=rp, ev=ev, eev=eev, vss=eev - rp, ws=ws, evpi=rp - ws)
 
 
+def too_many(count: int, method: str, most: int, alternative: str) -> InputError:
+    return InputError(
+        f"method: {spell_count(count)} scenarios are too many for '{method}', which takes "
+        f"{most:,} of this size; use {alternative}"
+    )
+
+
+def warn_of_rare_outcomes(program: Program, draws: int, figures: str) -> None:
+    """A sample that hardly meets an outcome says nothing of it, however much it would cost."""
+    scenarios = program.scenarios
+    if scenarios is None:
+        return
+    laws = [scenarios.probabilities] if isinstance(scenarios, Scenarios) else scenarios.marginals
+    rare = [p for law in laws for p in law if 0 < p < min(10 / draws, 0.1 / len(law))]
+    if rare:
+        program.run.warn(
+            f"An outcome has probability {min(rare):.2g}, which {draws:,} draws seldom meet. "
+            f"If it is costly, {figures} may be far off; take more samples."
+        )
+
+
 def all_scenarios(program: Program, method: str, most: int) -> Scenarios:
     """The scenarios in memory, or a refusal that names the size and the method to use."""
     if program.scenarios is None:
         raise InputError(f"method: '{method}' needs discrete scenarios; use --method saa")
     if program.scenarios.count > most:
-        raise InputError(
-            f"method: {spell_count(program.scenarios.count)} scenarios are too many for "
-            f"'{method}', which takes {most:,} of this size; use {program.alternative()}"
-        )
+        raise too_many(program.scenarios.count, method, most, program.alternative())
     return program.scenarios.listed()
 
 
@@ -125,6 +143,7 @@ def sampled_solution(
             ("RP", "EEV", "VSS", "WS", "EVPI"), means, margins, strict=True
         )
     }
+    warn_of_rare_outcomes(program, count, "the values and their intervals")
     rp, eev, vss, ws, evpi = map(float, means)
     shown = draw(0)
     details = program.details(first_stage, shown)

@@ -45,6 +45,13 @@ def test_an_infeasible_problem_exits_3_and_keeps_an_earlier_result(cli, tmp_path
     assert saved.read_text() == "earlier"
 
 
+def test_a_result_never_replaces_its_problem(cli, tmp_path):
+    path = tmp_path / "problem.json"
+    sm.save(sm.load("pumps"), path)
+    assert cli("solve", path, "--output", path).exit_code == 2
+    assert sm.load(path) == sm.load("pumps")
+
+
 def test_a_failed_write_leaves_the_earlier_file_whole(tmp_path):
     saved = tmp_path / "result.json"
     saved.write_text("earlier")

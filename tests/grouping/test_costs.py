@@ -51,7 +51,7 @@ def simulated_rate(renewal, threshold, cycles=40_000, steps=30):
     """The policy itself: inspect every window, and maintain one window after the alarm."""
     generator, process, step = stream(5), renewal.process, renewal.interval / steps
     level, length, down = np.zeros((3, cycles))
-    alarmed, running = np.zeros(cycles, bool), np.ones(cycles, bool)
+    alarmed, running = level >= threshold, np.ones(cycles, bool)
     while running.any():
         for _ in range(steps):
             was_failed = level[running] >= renewal.failure_threshold
@@ -69,7 +69,9 @@ def simulated_rate(renewal, threshold, cycles=40_000, steps=30):
     return mean_estimate(rate + (cost - rate * time) / time.mean(), 0.999)
 
 
-@pytest.mark.parametrize(("shape", "given"), [(0.1, None), (0.1, 100), (0.02, None), (3, None)])
+@pytest.mark.parametrize(
+    ("shape", "given"), [(0.1, None), (0.1, 100), (0.02, None), (3, None), (0.1, 0), (0.1, 0.01)]
+)
 def test_the_cost_rate_agrees_with_a_simulation(shape, given):
     renewal = Renewal(sm.GammaProcess(shape, rate=shape / 10), 150, 3, 5, 2, 10, 0.1)
     found = cost_rate(renewal, given)
@@ -85,6 +87,13 @@ def test_the_preventive_threshold_is_the_best_one():
         best.value, rel=1e-4
     )
     assert all(cost_rate(renewal, level).value > best.value for level in (0, 25, 40, 150))
+
+
+def test_very_costly_downtime_means_maintenance_in_every_window():
+    renewal = Renewal(sm.GammaProcess(0.15, rate=0.015), 150, 3, 5, 2, 1000, 0.1)
+    best = cost_rate(renewal)
+    assert best.preventive_threshold == 0
+    assert best.value < cost_rate(renewal, 1e-6).value / 2
 
 
 def test_recourse_adds_up_to_the_expected_cost(pumps):

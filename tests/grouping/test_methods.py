@@ -175,3 +175,52 @@ def test_an_added_constraint_shapes_the_plan_and_its_price():
     deferred = result.plan.first_stage.assign(decision="defer")
     broken = {"first_stage": deferred, "fixed_recourse": result.plan.fixed_recourse}
     assert "against its decision" in sm.evaluate(problem, broken).cause
+
+
+def listed(rows, probability=1):
+    return [{"probability": probability, "window_costs": row} for row in rows]
+
+
+def test_rounding_cannot_make_a_capped_assignment_cycle():
+    rows = np.array([[0, 46378.8, 0], [44367.1, 0, 7498.6], [0.1, 0.1, 0.1]])
+    visits, insured = Visits(np.zeros(10), np.zeros(3), np.full(3, 4)), np.ones(10, np.int8)
+    for picks in np.random.default_rng(0).integers(0, 3, (500, 10)):
+        slots = np.repeat(rows[picks], 4, axis=1)
+        found = best_recourse(visits, insured, CostTable.certain(rows[picks]))
+        assert found.costs[0] == close(slots[linear_sum_assignment(slots)].sum())
+
+
+def test_many_components_with_joint_scenarios_are_proven_optimal():
+    costs = np.random.default_rng(1).uniform(10, 14, (8, 40, 3)).round(2).tolist()
+    components = [{"name": j, "preparation_cost": 0.6} for j in range(40)]
+    problem = sm.grouping.GroupingProblem(
+        setup_cost=15, windows=3, components=components, scenarios=listed(costs, 1 / 8)
+    )
+    result = sm.solve(problem)
+    assert (result.method, result.status) == ("exact", "optimal")
+    assert result.objective == close(sm.solve(problem, "ef", gap=0).objective)
+    assert sm.solve(problem.replace(max_tasks_per_visit=39), time_limit=0.01).method == "ef"
+
+
+def test_ef_is_right_when_costs_are_tiny():
+    problem = oracle.disagreeing()
+    components = [
+        {
+            "name": c.name,
+            "preparation_cost": 1e-7 * c.preparation_cost,
+            "outcomes": listed(
+                [1e-7 * np.array(o.window_costs) for o in c.outcomes], 1 / len(c.outcomes)
+            ),
+        }
+        for c in problem.components
+    ]
+    result = sm.solve(problem.replace(setup_cost=3e-7, components=components), "ef")
+    assert 1e7 * result.bound == close(oracle.optimum(problem)) == 1e7 * result.objective
+
+
+def test_sampling_warns_of_an_outcome_that_it_seldom_meets():
+    outcomes = listed([[5, 1]], 1 - 1e-5) + listed([[5, 1e7]], 1e-5)
+    component = {"name": "a", "preparation_cost": 1, "outcomes": outcomes}
+    problem = sm.grouping.GroupingProblem(setup_cost=1, windows=2, components=[component])
+    with pytest.warns(sm.StochmaintWarning, match="probability 1e-05"):
+        sm.solve(problem, "saa")
