@@ -17,7 +17,7 @@ import stochmaint as sm
 from benchmarks.harness import measure, print_table
 
 GAP = 1e-4
-SECONDS = {"fast": 30.0, "paper": 30.0, "vns-ilp": 20.0, "vns": 10.0}
+SECONDS = {"fast": 30.0, "paper": 20.0, "vns-ilp": 20.0, "vns": 10.0}
 Source = tuple[int, int, int, int] | str
 """Facilities, types, periods and seed; or a problem file."""
 

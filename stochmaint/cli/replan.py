@@ -36,7 +36,7 @@ def replan(
     with common.command() as answer:
         from stochmaint.fleet.replanning import load_followed
 
-        common.check_output(output)
+        common.check_output(output, file, plan, readings)
         problem = sm.load(file)
         layout = {
             "sheet": sheet,

@@ -16,6 +16,7 @@ Repairs = list[tuple[int, int]]
 """One facility's repairs, as (type, period)."""
 
 _ATTEMPTS = 20
+_MOST_LEFT_OUT = 20
 
 
 class Draft:
@@ -216,12 +217,18 @@ def _component_by_component(fleet: FleetArrays, bias: Floats) -> Draft | None:
 
 
 def _facility_by_facility(fleet: FleetArrays, run: Run) -> Draft | None:
-    """This order makes the fewest stops."""
-    draft, repairs = Draft(fleet), (fleet.deadline < fleet.periods).sum(axis=1)
-    for i in np.lexsort((-repairs, fleet.deadline.min(axis=1))).tolist():
-        if repairs[i] and (run.should_stop() or not draft.relocate(i)):
-            return None
-    return draft
+    """This order makes the fewest stops. A facility that finds no room goes first next time."""
+    repairs = (fleet.deadline < fleet.periods).sum(axis=1)
+    order = [i for i in np.lexsort((-repairs, fleet.deadline.min(axis=1))).tolist() if repairs[i]]
+    for _ in range(_ATTEMPTS):
+        draft = Draft(fleet)
+        left_out = [i for i in order if run.should_stop() or not draft.relocate(i)]
+        if not left_out:
+            return draft
+        if run.should_stop() or len(left_out) > _MOST_LEFT_OUT:
+            break
+        order = left_out + [i for i in order if i not in left_out]
+    return None
 
 
 def by_period(bias: list[float]) -> Callable[[int, int], float]:

@@ -11,9 +11,14 @@ from stochmaint.solvers.milp import Milp
 
 
 def solve(problem: FleetProblem, run: Run) -> Solution:
+    started = run.elapsed()
     try:
         model = build(problem, polling(run))
     except Stopped:
+        return Solution()
+    # Handing the model to the solver takes about as long as building it, and cannot be stopped.
+    if run.time_left() < run.elapsed() - started:
+        run.note("Too little time was left to hand the model to the solver; use 'fast'.")
         return Solution()
     answer = Milp(model, run).solve(report=True)
     if answer.infeasible:
