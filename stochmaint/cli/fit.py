@@ -43,6 +43,7 @@ def fit(
     """Fit a gamma process to inspection readings."""
     with common.command() as answer:
         for path, endings in ((plot, _PICTURES), (output, (".json", ""))):
+            common.keep_inputs(path, readings)
             if path is not None and require_writable(path).suffix.lower() not in endings:
                 raise InputError(f"{path}: must end in {' or '.join(filter(None, endings))}")
         fitted = sm.fit(

@@ -229,3 +229,9 @@ def test_the_command_saves_and_reports(cli, write, tmp_path):
     missing = cli("fit", tmp_path / "absent.csv", "--json")
     assert (missing.exit_code, missing.stdout) == (2, "")
     assert "absent.csv: no such file" in missing.stderr
+
+
+def test_the_readings_are_never_overwritten(cli, write):
+    path = write(LONG, "readings")
+    assert cli("fit", path, "--output", path).exit_code == 2
+    assert path.read_bytes() == LONG.encode()
