@@ -16,6 +16,11 @@ DEVIATIONS = {"standby_sd": 0.005, "operating_sd": 0.05}
 LIMIT = 0.05
 
 
+def _plan(problem: Any) -> Any:
+    warnings.simplefilter("ignore", sm.StochmaintWarning)
+    return sm.solve(problem, samples=2000).plan
+
+
 def _evaluate(problem: Any, plan: Any, samples: int, threads: int) -> float:
     warnings.simplefilter("ignore", sm.StochmaintWarning)
     risk = sm.evaluate(problem, plan, samples=samples, threads=threads).risk
@@ -39,9 +44,12 @@ def _plain_numpy(problem: Any, plan: Any, samples: int) -> float:
     return float(failed.mean())
 
 
-def simulation(samples: int, seconds: float) -> Iterator[dict[str, object]]:
-    problem = sm.factory.generate("A4", seed=2, uncertainty=DEVIATIONS | {"max_risk": LIMIT})
-    given = problem, sm.solve(problem, time_limit=seconds, samples=2000).plan
+def simulation(samples: int) -> Iterator[dict[str, object]]:
+    # With this budget the factory never stops, which gives the most to simulate.
+    uncertainty = DEVIATIONS | {"max_risk": LIMIT}
+    problem = sm.factory.generate("A4", seed=2, budget=20_000, uncertainty=uncertainty)
+    # Solved apart, since a child's peak memory counts its parent's. This also compiles the search.
+    given = problem, measure(partial(_plan, problem)).value
     warm_up = partial(_evaluate, *given, 2, 1)
     for name, work in {
         "evaluate, 1 thread": partial(_evaluate, *given, samples, 1),
@@ -79,10 +87,9 @@ def main() -> None:
     arguments = parser.parse_args()
     samples, instances, seconds = (4000, 1, 3) if arguments.quick else (100_000, 10, 30)
     warnings.simplefilter("ignore", sm.StochmaintWarning)
-    # Compile outside the timed runs.
-    sm.factory.risk_study("dairy", [], [LIMIT], samples=2, time_limit=120)
-    title = f"{samples:,} samples of an A4 plan (targets: 10 s and 1 GB for 100,000)"
-    print_table(title, simulation(samples, seconds / 3))
+    title = f"{samples:,} samples of an A4 plan at full output (targets: 10 s and 1 GB for 100,000)"
+    print_table(title, simulation(samples))
+    sm.solve(sm.factory.generate("A1", seed=1), time_limit=120)  # Compile outside the timed runs.
     sizes = {"A1": instances, "A4": 3} if arguments.large else {"A1": instances}
     for family, count in sizes.items():
         print_table(

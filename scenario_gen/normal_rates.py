@@ -135,7 +135,7 @@ def depletion_probability(rates: Iterable[NormalRate], margin: float) -> float:
     """An upper bound on the probability that independent wears add up to `margin` or more.
 
     The wears are rounded up to a fine grid and convolved, so the bound is sure, to within 1e-12,
-    and typically 1 to 3% above the true figure.
+    and typically 1 to 3% above the true figure. Below 1e-5 a coarser grid may be used.
     """
     return _depletion(frozenset(Counter(rates).items()), margin)
 
@@ -148,28 +148,29 @@ def _depletion(terms: frozenset[tuple[NormalRate, int]], margin: float) -> float
     random = sorted((rate.mean, rate.sd, count) for rate, count in terms if rate.sd > 0)
     if not random:
         return 0.0
-    rough = _convolved(random, margin - least, 256)
-    if rough < 1e-10:
-        return rough
-    cells = 2 ** math.ceil(math.log2(min(600 * sum(count for *_, count in random), 2**17)))
-    return _convolved(random, margin - least, max(cells, 4096))
+    count = sum(count for *_, count in random)
+    # Each term is rounded up by half a cell on average, so the cells grow with the terms.
+    for cells_per_term, negligible in ((24, 1e-8), (120, 1e-5), (700, 1.0)):
+        cells = min(512 * math.ceil(cells_per_term * max(count, 6) / 512), 2**17)
+        if (bound := _convolved(random, margin - least, cells)) <= negligible:
+            break
+    return bound
 
 
 def _convolved(terms: list[tuple[float, float, int]], room: float, cells: int) -> float:
     """Each wear is taken above its least value. Mass that leaves the grid has used up the room."""
+    from scipy import fft
 
-    def added(first: Floats, second: Floats) -> Floats:
-        spectrum = np.fft.rfft(first, 2 * cells) * np.fft.rfft(second, 2 * cells)
-        return np.asarray(np.fft.irfft(spectrum)[:cells], dtype=float)
-
-    total = None
+    length = fft.next_fast_len(2 * cells, real=True)
+    spectrum, reach = np.ones(length // 2 + 1, dtype=complex), 0
     for mean, sd, count in terms:
-        edges = wear(mean - _FAR * sd) + np.arange(cells) * (room / cells)
-        masses = np.diff(special.ndtr((-np.expm1(-edges) - mean) / sd), prepend=0.0)
-        while count:  # Equal terms are added by repeated doubling.
-            if count % 2:
-                total = masses if total is None else added(total, masses)
-            if count := count // 2:
-                masses = added(masses, masses)
-    assert total is not None
-    return float(np.clip(1 - total.sum(), 0, 1))
+        least, most = wear([mean - _FAR * sd, mean + _FAR * sd])
+        last = int(min((most - least) / room * cells + 1, cells - 1))
+        rates = -np.expm1(-least - np.arange(last + 1) * (room / cells))
+        factor = fft.rfft(np.diff(special.ndtr((rates - mean) / sd), prepend=0.0), length)
+        for _ in range(count):
+            if reach + last >= length:  # The sum would wrap round, so first drop what has left.
+                spectrum, reach = fft.rfft(fft.irfft(spectrum, length)[:cells], length), cells - 1
+            spectrum *= factor
+            reach += last
+    return float(np.clip(1 - fft.irfft(spectrum, length)[:cells].sum(), 0, 1))

@@ -25,7 +25,8 @@ def confirm(
     assert limit is not None
     # Enough that the interval's upper end is all but sure to fall inside the limit.
     needed = math.ceil(16 * limit * (1 - limit) / (limit - 0.985 * calculated) ** 2 / 1e4) * 10**4
-    samples = run.options.samples or min(max(needed, DEFAULT_SAMPLES // 5), _MOST_SAMPLES)
+    most = _MOST_SAMPLES if limit * _MOST_SAMPLES >= 100 else DEFAULT_SAMPLES  # Else all in vain.
+    samples = run.options.samples or min(max(needed, DEFAULT_SAMPLES // 5), most)
     solution = assess(problem, plan, calculated, samples, run, CONFIRMATION)
     risk = solution.risk
     assert risk is not None

@@ -22,7 +22,10 @@ from stochmaint.scenario_gen.errors import StochmaintWarning
 _DEVIATIONS = {"standby_sd": 0.005, "operating_sd": 0.05}
 _EXACT_LEVELS = ((0.9, 0.1), (0.7, 0.3), (0.5, 0.5), (0.3, 0.7), (0.1, 0.9))
 _BAND_LEVELS = ((0.1, 0.1), (0.3, 0.3), (0.7, 0.1), (0.5, 0.3), (0.3, 0.5), (0.1, 0.7))
-_SEEDED = "Judged on seeded instances; only a bound above another run's plan counts against it."
+_SEEDED = (
+    "Judged by the best plans found on seeded instances. It fails where a bound proves the "
+    "reverse, and is open where only unproven plans suggest that."
+)
 
 
 @dataclass
@@ -75,10 +78,17 @@ def _claim(
 ) -> Comparison:
     """That in each pair the first never loses more than the second."""
     wide = table.pivot(index="instance", columns=table.columns[1], values=["objective", "bound"])
-    against = pd.concat(
-        [wide["bound"][less] > wide["objective"][more] + 1e-6 for less, more in pairs], axis=1
-    ).any(axis=1)
-    outcome = f"fails on {against.sum()} of {len(against)}" if against.any() else "holds"
+    ordered = list(pairs)
+
+    def reversed_in(figure: str) -> int:
+        gaps = [wide[figure][less] - wide["objective"][more] for less, more in ordered]
+        return int((pd.concat(gaps, axis=1) > 1e-6).any(axis=1).sum())
+
+    outcome = "holds"
+    if proven := reversed_in("bound"):
+        outcome = f"fails on {proven} of {len(wide)}"
+    elif unproven := reversed_in("objective"):
+        outcome = f"open on {unproven} of {len(wide)}"
     return Comparison(source, words, "holds", outcome, reason=_SEEDED)
 
 

@@ -78,6 +78,11 @@ def _tracks(table: Table, kind_columns: list[str]) -> dict[Any, dict[int, _Entry
         if int(when) in tracks[key]:
             raise table.error("repeats this component's period; keep one of the rows", row, period)
         tracks[key][int(when)] = _Entry(level, _STATES[word.lower()])
+    lone = [repr(" ".join(place)) for (_, place), entries in tracks.items() if len(entries) == 1]
+    if 0 < len(lone) < len(tracks):
+        warn(
+            f"{table.source}: only one row has the name {', '.join(lone[:10])}; check its spelling"
+        )
     return tracks
 
 

@@ -135,15 +135,6 @@ def _script(problem: FactoryProblem, plan: FactoryPlan) -> _Script:
 
 
 @jit
-def _kept(rng: np.random.Generator, mean: float, sd: float, periods: int) -> float:
-    """The share of its RUL that a component keeps over some periods."""
-    share = 1.0
-    for _ in range(periods):
-        share *= 1.0 - min(max(mean + sd * rng.standard_normal(), 0.0), 1.0)
-    return share
-
-
-@jit
 def _play(
     script: _Script, samples: int, rng: np.random.Generator
 ) -> tuple[Floats, Integers, Integers, Integers]:
@@ -161,13 +152,15 @@ def _play(
     rul, aged_to, busy_until = initial.copy(), by_component.copy(), by_component.copy()
     seated, running = np.empty(crew.shape[1], np.int64), np.zeros((len(sizes), periods))
 
+    def kept(mean: float, sd: float) -> float:
+        return 1.0 - min(max(mean + sd * rng.standard_normal(), 0.0), 1.0)
+
     def inspect(group: int, component: int, period: int) -> float:
         if birth[component, period] > aged_to[component]:
             rul[component], aged_to[component] = restored[group], birth[component, period]
-        if period > aged_to[component]:
-            idle = period - aged_to[component]
-            rul[component] *= _kept(rng, standby[group], standby_sd[group], idle)
-            aged_to[component] = period
+        for _ in range(aged_to[component], period):
+            rul[component] *= kept(standby[group], standby_sd[group])
+        aged_to[component] = max(period, aged_to[component])
         return float(rul[component])
 
     def stand_in(group: int, period: int) -> int:
@@ -204,8 +197,7 @@ def _play(
 
     def work(group: int, period: int) -> None:
         for seat in range(first_seat[group], first_seat[group + 1]):
-            rate = operating[group, period] + operating_sd[group] * rng.standard_normal()
-            rul[seated[seat]] *= 1.0 - min(max(rate, 0.0), 1.0)
+            rul[seated[seat]] *= kept(operating[group, period], operating_sd[group])
             aged_to[seated[seat]] = period + 1
 
     for sample in range(samples):

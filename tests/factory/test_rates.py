@@ -99,6 +99,12 @@ def test_rates_are_estimated_from_consecutive_periods_outside_maintenance(tmp_pa
     assert fitted.sd["operating"] == pytest.approx(0.05)
 
 
+def test_a_mistyped_name_earns_a_warning(tmp_path):
+    (tmp_path / "history.csv").write_text(HISTORY.replace("a,7", "aa,7"))
+    with pytest.warns(sm.StochmaintWarning, match="only one row has the name 'aa'"):
+        sm.factory.fit_rates(tmp_path / "history.csv")
+
+
 def test_a_results_own_tracks_give_its_rates_back(dairy):
     fitted = sm.factory.fit_rates(dairy.tables["rul"]).set_index(["process", "type", "state"])
     assert fitted["mean"]["separation", "pump", "operating"] == pytest.approx(0.27)

@@ -7,6 +7,7 @@ from stochmaint.factory.stages import Stage, allowance, is_closed, note_default_
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.redundancy import Flags
 from stochmaint.run import Run
+from stochmaint.solvers.other import find_solver
 
 _FIRST_MOVES = 2000
 _PATIENCE = 8
@@ -14,6 +15,8 @@ _PATIENCE = 8
 
 def solve(problem: FactoryProblem, run: Run) -> Solution:
     assert problem.max_risk is not None
+    if run.options.solver != "highs":
+        find_solver(run.options.solver)  # Refuse a wrong name before the search, not after it.
     scale = problem.loss_penalty * problem.ideal_output
     search = Search(problem, TARGET_SHARE * problem.max_risk, run.options.seed)
     search.climb(run.should_stop)

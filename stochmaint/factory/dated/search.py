@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -19,8 +20,12 @@ from stochmaint.scenario_gen.intervals import stream
 
 _SEARCH_STREAM = 2
 _STAGES = 40
-_FORBIDDING = 10.0
+_COLD, _FORBIDDING = np.full(1, 1e-3), 10.0
+_REPAIRS, _REPAIR_MOVES = 4, 500
 _MOVES_BETWEEN_CHECKS = 250
+
+_Found = tuple[Flags, float]
+"""Running systems by period, and the limit on the hazard under which they were priced."""
 
 
 @dataclass(frozen=True)
@@ -57,16 +62,23 @@ class Search:
 
     def climb(self, stop: Callable[[], bool]) -> None:
         """A first plan, by a walk up from standstill that never breaks a limit."""
-        cold = np.full(1, 1e-3)
-        # These few moves are always made, since compiling them may use up a short time limit.
-        self._walk(self.best.running, cold, _FORBIDDING, 500, lambda: False)
-        self._walk(self.best.running, cold, _FORBIDDING, 30 * self._problem.periods, stop)
+        checks = count()
+
+        def late() -> bool:
+            # Some moves are always made, since compiling them may use up a short time limit.
+            return next(checks) >= 2 and stop()
+
+        moves = _REPAIR_MOVES + 30 * self._problem.periods
+        # Well inside the limit, so that the approximation's error is unlikely to cost the plan.
+        found = self._walk(self.best.running, _COLD, _FORBIDDING, moves, late, 0.85)
+        self._settle(found, stop)
 
     def round(self, moves: int, stop: Callable[[], bool], start: Flags | None = None) -> None:
         """Cool down once, from full output or, more gently, from `start`."""
         temperatures = np.geomspace(0.35 if start is None else 0.12, 0.015, _STAGES)
         running = np.ones(self._shape, bool) if start is None else start
-        self._walk(running, temperatures, self._rng.uniform(0.2, 0.6), moves, stop)
+        fine = self._rng.uniform(0.2, 0.6)
+        self._settle(self._walk(running, temperatures, fine, moves, stop), stop)
 
     def _walk(
         self,
@@ -75,41 +87,43 @@ class Search:
         fine: float,
         moves: int,
         stop: Callable[[], bool],
-    ) -> None:
-        """The fine rises while the pattern breaks a limit, so the walk keeps near the edge."""
+        share: float = 1.0,
+    ) -> _Found | None:
+        """A pattern within this share of the limit that beats `best`, if the walk meets one."""
         pattern = Pattern(self._levels(start), start.copy())
         record = Record(np.zeros(self._shape, bool), np.array([self.best.score]))
-        tools = self._layout, self._menus, self._desk, pattern, record, self._limit
+        tools = self._layout, self._menus, self._desk, pattern, record, share * self._limit
         for stage, temperature in enumerate(temperatures):
             left, sound = moves // len(temperatures), True
             while left > 0 and not stop():
                 steps = min(left, _MOVES_BETWEEN_CHECKS)
                 sound, left = anneal(*tools, temperature, fine, steps, self._rng), left - steps
+            # The fine rises while the pattern breaks a limit, so the walk keeps near the edge.
             fine *= 0.93 if sound else 1.15 if stage > len(temperatures) / 4 else 1.0
-        if record.score[0] < self.best.score:
-            self._accept(record.running)
+        improved = record.score[0] < self.best.score
+        return (record.running, share * self._limit) if improved else None
+
+    def _settle(self, found: _Found | None, stop: Callable[[], bool]) -> None:
+        """Calculate a pattern's risk. If it is too high, learn by how much and mend the pattern."""
+        tools = self._layout, self._menus, self._desk
+        for _ in range(_REPAIRS):
+            if found is None:
+                return
+            running, limit = found
+            actions, _, hazard = price(*tools, running, limit)
+            plan = self._plan(running, date_actions(*tools, running, actions)[0])
+            risk = calculated_risk(self._problem, plan)
+            if risk <= self._target:
+                loss = float(np.sum(1 - self._layout.levels[self._levels(running)]))
+                self.best = Candidate(plan, running, loss, int(actions), risk)
+                return
+            excess = math.log1p(-min(risk, 1 - 1e-12)) / math.log1p(-self._target)
+            self._limit = max(0.995 * hazard / excess, 0.3 * self._limit)
+            found = self._walk(running, _COLD, _FORBIDDING, _REPAIR_MOVES, stop)
 
     def _levels(self, running: Flags) -> np.ndarray:
         counts = np.add.reduceat(running.astype(int), self._layout.first_system[:-1])
         return np.asarray((self._layout.needed[:, :, None] <= counts).all(axis=1).sum(axis=0) - 1)
-
-    def _accept(self, running: Flags) -> None:
-        """Calculate the risk, and learn from it how far off the approximation is."""
-        for _ in range(3):
-            tools = self._layout, self._menus, self._desk
-            actions, empty, hazard = price(*tools, running, self._limit)
-            dated, over = date_actions(*tools, running, actions)
-            if empty or over or actions > self._layout.max_actions or hazard > self._limit:
-                return
-            plan = self._plan(running, dated)
-            risk = calculated_risk(self._problem, plan)
-            if risk <= self._target:
-                loss = float(np.sum(1 - self._layout.levels[self._levels(running)]))
-                found = Candidate(plan, running, loss, int(actions), risk)
-                self.best = min(self.best, found, key=lambda candidate: candidate.score)
-                return
-            excess = math.log1p(-min(risk, 1 - 1e-12)) / math.log1p(-self._target)
-            self._limit = max(0.995 * hazard / excess, 0.5 * self._limit)
 
     def _plan(self, running: Flags, dated: np.ndarray) -> FactoryPlan:
         layout, working = self._layout, []
