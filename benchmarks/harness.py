@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 
@@ -23,8 +24,15 @@ def _timed(work: Callable[[], Any], warm_up: Callable[[], Any] | None) -> Measur
     started = time.perf_counter()
     value = work()
     seconds = time.perf_counter() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return Measured(value, seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
+    return Measured(value, seconds, _peak_megabytes())
+
+
+def _peak_megabytes() -> float:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    # On Linux a child inherits its parent's ru_maxrss, but not this figure.
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 2**10
 
 
 def measure(work: Callable[[], Any], warm_up: Callable[[], Any] | None = None) -> Measured:
