@@ -94,7 +94,8 @@ def _spares_and_crews(replay: Replay) -> Iterator[str]:
     for j, t in np.argwhere(crews > fleet.crews * (1 + 2 * ROUNDING)):
         yield f"period {t + 1} uses {crews[j, t]:g} {fleet.types[j]} crews of {fleet.crews[j, t]:g}"
     for t in np.flatnonzero(crews.sum(axis=0) > fleet.shared_crews * (1 + 2 * ROUNDING)):
-        yield f"period {t + 1} uses {crews[:, t].sum():g} shared crews of {fleet.shared_crews[t]:g}"
+        used = f"{crews[:, t].sum():.10g} shared crews"
+        yield f"period {t + 1} uses {used} of {fleet.shared_crews[t]:.10g}"
 
 
 def _output(replay: Replay) -> Iterator[str]:

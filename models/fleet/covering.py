@@ -14,7 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stochmaint.models.fleet.arrays import FleetArrays, Mask
-from stochmaint.models.fleet.formulation import output_scale
+from stochmaint.models.fleet.formulation import crew_scale, output_scale
 from stochmaint.models.fleet.problem import FleetProblem, require_certain
 
 
@@ -40,11 +40,14 @@ def useful_repairs(fleet: FleetArrays) -> tuple[Mask, Mask]:
     needs = (fleet.bundle & ~np.eye(len(fleet.types), dtype=bool)).astype(np.float32)
     dragged = due.astype(np.float32) @ needs > 0
     last = np.where(lasting & (fleet.overdue_cost is None), fleet.deadline, fleet.periods)
-    last = np.where(due | (dragged & ~lasting), last, -1)
+    may_fall_due = due | (dragged & ~lasting)
+    last = np.where(may_fall_due, last, -1)
+    # If two types require each other, the one brought along can fall due and recall the other.
+    once = due & lasting & (may_fall_due.astype(np.float32) @ needs == 0)
     for j in np.flatnonzero(needs.any(axis=1)):
         last[:, fleet.bundle[j]] = np.maximum(last[:, fleet.bundle[j]], last[:, [j]])
     possible = fleet.bundle.astype(np.float32) @ (fleet.capacity < 1).astype(np.float32) == 0
-    return (np.arange(fleet.periods) <= last[:, :, None]) & possible, due & lasting & ~dragged
+    return (np.arange(fleet.periods) <= last[:, :, None]) & possible, once
 
 
 class Covering:
@@ -201,7 +204,8 @@ class Covering:
             sizes = enumerate(fleet.crew_size.tolist())
             crews = [size * repair for j, size in sizes if size for repair in self._starts[j, t]]
             if self.useful[:, :, t].sum(axis=0) @ fleet.crew_size > fleet.shared_crews[t]:
-                model.shared_crews.add(sum(crews) <= fleet.shared_crews[t] * model.startup[t + 1])
+                scale, pool = crew_scale(fleet, t), fleet.shared_crews[t] * model.startup[t + 1]
+                model.shared_crews.add(scale * sum(crews) <= scale * pool)
 
     def _keep_minimum_output(self) -> None:
         fleet, model = self.fleet, self.model

@@ -12,6 +12,9 @@ from stochmaint.models.fleet.problem import FleetProblem, require_certain
 
 Poll = Callable[[], None]
 
+_LONGEST_LIFE = 1001
+"""In periods, and past any horizon. A larger big M lets a solver's tolerance pass for a repair."""
+
 
 def build(problem: FleetProblem, poll: Poll = lambda: None) -> pyo.ConcreteModel:
     """The paper's model, indexed by names and by periods from 1.
@@ -43,6 +46,12 @@ def output_scale(fleet: FleetArrays, t: int) -> float:
     return 1e3 / (float(fleet.output[:, t].sum()) or 1.0)
 
 
+def crew_scale(fleet: FleetArrays, t: int) -> float:
+    """The same for the shared pool, whose crews may be fractions."""
+    pool = float(fleet.shared_crews[t])
+    return 1e3 / pool if 0 < pool < np.inf else 1.0
+
+
 def _add_variables(model: Any, fleet: FleetArrays) -> None:
     """(7), with x as `repair`, z as `down`, y as `startup` and l as `rul`."""
     model.facilities = pyo.Set(initialize=fleet.facilities)
@@ -60,9 +69,10 @@ def _track_ruls(model: Any, fleet: FleetArrays, poll: Poll) -> None:
     """(1-1), (1-2), (1-5) and (1-6) age; (1-3) and (1-4) restore; (1-7) is the lower bound."""
     model.ageing, model.restoring = pyo.ConstraintList(), pyo.ConstraintList()
     length = fleet.period_length
-    for (i, j), initial in np.ndenumerate(fleet.rul):
+    ceiling = fleet.threshold + _LONGEST_LIFE * length
+    for (i, j), initial in np.ndenumerate(np.minimum(fleet.rul, ceiling)):
         poll()
-        restored, threshold = float(fleet.restored[j]), float(fleet.threshold[j])
+        restored, threshold = float(min(fleet.restored[j], ceiling[j])), float(fleet.threshold[j])
         big_m = max(initial, restored, threshold) - min(initial, restored, threshold) + length
         before = float(initial)
         for period in model.periods:
@@ -107,7 +117,8 @@ def _limit_spares_and_crews(model: Any, fleet: FleetArrays, poll: Poll) -> None:
             limit(model.crews, repairs, fleet.crewed[j, t])
             limit(model.stock, used[j], fleet.stock[j, t])
         if fleet.crew_size.any():
-            limit(model.shared_crews, sum(crews), fleet.shared_crews[t])
+            scale = crew_scale(fleet, t)
+            limit(model.shared_crews, scale * sum(crews), scale * fleet.shared_crews[t])
 
 
 def _stop_facilities(model: Any, fleet: FleetArrays, poll: Poll) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stochmaint.fleet.conflicts import counted_conflict
 from stochmaint.models.fleet.arrays import FleetArrays, Floats, Integers, Mask
-from stochmaint.models.fleet.booking import scenario_model
+from stochmaint.models.fleet.booking import extensive_form, scenario_model
 from stochmaint.models.fleet.checker import violations
 from stochmaint.models.fleet.plan import FleetPlan
 from stochmaint.models.fleet.problem import FleetProblem
@@ -18,7 +18,7 @@ from stochmaint.models.fleet.replay import Replay
 from stochmaint.models.plan import Check
 from stochmaint.run import Options, Run
 from stochmaint.scenario_gen.errors import InputError, SolverError
-from stochmaint.scenario_gen.scenarios import ProductScenarios, Scenarios, ScenarioSet
+from stochmaint.scenario_gen.scenarios import ProductScenarios, Scenarios, ScenarioSet, spell_count
 from stochmaint.solvers.milp import Milp
 from stochmaint.two_stage.program import FirstStage, Program
 
@@ -87,6 +87,21 @@ class BookingProgram(Program):
 
     def scenario_model(self, outcome: NDArray[Any]) -> "ConcreteModel":
         return scenario_model(self._fleet, self._law, self._rul(outcome)).model
+
+    def extensive_form(self) -> "ConcreteModel":
+        if self.scenarios is None:
+            raise InputError(
+                "uncertainty.rul_cv: has no list of scenarios to build a model from; give "
+                "components or scenarios in its place, or solve with the method 'saa'"
+            )
+        if self.scenarios.count > self.most_modelled:
+            raise InputError(
+                f"uncertainty: {spell_count(self.scenarios.count)} scenarios are too many for one "
+                f"Pyomo model; give at most {self.most_modelled:,}, or solve with the method 'saa'"
+            )
+        listed = self.scenarios.listed()
+        ruls = [self._rul(outcome) for outcome in listed.outcomes]
+        return extensive_form(self._fleet, self._law, ruls, listed.probabilities)
 
     def first_stage_variables(self, model: "ConcreteModel") -> Sequence[Any]:
         return list(model.booked.values())

@@ -103,7 +103,7 @@ def solved_conflict(fleet: FleetArrays, run: Run) -> str:
     end = time.monotonic() + _SEARCH_SECONDS
 
     def infeasible(limits: Sequence[Limit], components: Sequence[tuple[int, int]]) -> bool:
-        if time.monotonic() > end:
+        if run.should_stop() or time.monotonic() > end:
             return False
         part = _part(fleet, limits, components)
         if counted_conflict(part):

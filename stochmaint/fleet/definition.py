@@ -45,8 +45,8 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
         for name in ("schedule", "facility", "output", "rul", "costs", "progress")
     }
     formulations: ClassVar[Mapping[str, str]] = {
-        "paper": "stochmaint.models.fleet.formulation:build",
-        "fast": "stochmaint.models.fleet.covering:build",
+        "paper": "stochmaint.fleet.building:paper",
+        "fast": "stochmaint.fleet.building:fast",
     }
     papers: ClassVar[Mapping[str, str]] = {"feng2023": "stochmaint.fleet.reproduction:reproduce"}
     evaluation_settings = LawSettings
@@ -93,10 +93,13 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
         return values.evaluate(program, program.first_stage(plan))
 
     def check(self, problem: FleetProblem, plan: FleetPlan) -> Check:
-        return check(problem, plan)
+        if problem.uncertainty is None:
+            return check(problem, plan)
+        priced = self.evaluate(problem, plan, Run(settings=LawSettings()))
+        return priced.check or Check(None, (str(priced.cause),))
 
     def extract(self, problem: FleetProblem, model: "ConcreteModel") -> FleetPlan:
-        from stochmaint.models.fleet.formulation import extract
+        from stochmaint.fleet.building import extract
 
         return extract(problem, model)
 

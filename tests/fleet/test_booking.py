@@ -66,6 +66,20 @@ def test_the_built_in_case_gains_from_modelling_uncertainty(turbines):
     assert sm.evaluate("turbines", turbines).objective == pytest.approx(values.rp)
 
 
+def test_the_built_extensive_form_has_the_same_optimum():
+    law = {"components": [{"facility": "A", "component": "pump", "rul": [3, 9]}]}
+    problem = fleet([[6], [5]], uncertainty=PRICES | law | {"overdue_cost": 40})
+    model = sm.build(problem)
+    result = sm.solve(problem, model=model)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(26))
+    assert result.plan.rows("booked") in (((1,),), ((2,),))
+    for period in (1, 2):
+        model.booked[period].fix(0)
+    assert sm.solve(problem, model=model).objective > 26
+    with pytest.raises(sm.InputError, match="saa"):
+        sm.build(fleet([[4]], uncertainty={**PRICES, "rul_cv": 0.25}))
+
+
 def test_saa_covers_the_exact_values(turbines):
     result = sm.solve("turbines", "saa", samples=400, sample_size=6, candidates=2, replications=2)
     exact, confidence = sm.evaluate("turbines", result).objective, result.confidence

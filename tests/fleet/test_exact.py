@@ -87,10 +87,29 @@ def test_a_dragged_component_that_outlasts_a_new_one_falls_due_again(method):
     assert sorted(result.plan.maintenance["component"]) == ["pump", "seal", "seal"]
 
 
+@pytest.mark.parametrize("method", ["fast", "vns-ilp"])
+def test_types_that_require_each_other_call_each_other_back(method):
+    kinds = [kind(requires=["seal"]), kind("seal", design_life=3, requires=["pump"])]
+    problem = fleet([[2, 40]], kinds)
+    assert_optimum(sm.solve(problem, method), optimum(problem))
+
+
+@pytest.mark.parametrize("method", ["paper", "vns-ilp"])
+def test_fractional_crews_do_not_slip_through_the_solvers_tolerance(method):
+    kinds = [kind(name, crew_size=0.6666667) for name in ("pump", "seal")]
+    problem = fleet([[3, 9], [3, 3]], kinds, shared_crew_available=2)
+    assert_optimum(sm.solve(problem, method), optimum(problem))
+
+
 @pytest.mark.parametrize("method", ["fast", "paper", "vns"])
 def test_decimal_periods_are_not_lost_to_rounding(method):
     kinds = [kind(threshold=0, repair_time=0.1)]
     assert sm.solve(fleet([[0.3]], kinds, periods=3, period_length=0.1), method).objective == 0
+
+
+def test_a_life_without_end_does_not_break_the_big_m():
+    problem = fleet([[3, 1e12], [4, 3]], [kind(design_life=1e9), kind("seal")])
+    assert_optimum(sm.solve(problem, "paper"), optimum(problem))
 
 
 def test_a_built_model_can_be_extended():

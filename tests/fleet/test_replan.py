@@ -117,3 +117,7 @@ def test_the_command_carries_readings_from_one_replan_to_the_next(cli, subsea, t
     ran = cli("replan", "subsea", "--plan", second, "--periods-passed", 0)
     assert ran.exit_code == 2
     assert "before the last replan" in ran.stderr
+    for source in (first, readings):
+        kept = source.read_bytes()
+        assert cli("replan", "subsea", "--plan", first, *words[:-1], source).exit_code == 2
+        assert source.read_bytes() == kept
