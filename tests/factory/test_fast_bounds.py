@@ -32,17 +32,18 @@ def study(problem):
     """The floors as high as proofs can push them, with no rota to say where to stop."""
     plant = plant_of(problem)
     templates, bench = new_templates(plant), new_bench(plant, 0)
-    floors = np.array([capacity.first_floor(plant, group) for group in range(len(plant.size))])
+    floors = templates.floor
     for group, floor in enumerate(floors):
+        floor[:] = capacity.first_floor(plant, group)
         capacity.tighten(plant, group, floor, floor + 2, 10**6)
-        learn(plant, group, floor, templates, bench, 3)
+        learn(plant, group, templates, bench, 3)
     return SimpleNamespace(
         plant=plant,
         floors=floors,
         templates=templates,
         bench=bench,
         standing=Standing(problem, plant, Run()),
-        tracer=diagrams.Tracer(plant, floors, templates, bench),
+        tracer=diagrams.Tracer(plant, templates, bench),
     )
 
 
@@ -89,9 +90,10 @@ def test_floors_and_haste_hold_for_every_pattern_and_pricing_is_exact(problem):
         haste.survey()
         for runs in truth:
             haste.learn_from(np.array(runs, bool))
-        hasty = [done for batch in haste.batches() for done in batch]
-        for (runs, actions), done in product(truth.items(), hasty):
-            if sum(runs) == done[-1] and (np.cumsum([0, *runs]) >= done).all():
+        bands = [band for batch in haste.batches() for band in batch]
+        for (runs, actions), (least, most) in product(truth.items(), bands):
+            done = np.cumsum([0, *runs])
+            if ((least <= done) & (done <= most)).all():
                 assert actions > floor[sum(runs)]
 
 
@@ -99,10 +101,10 @@ def test_running_early_is_found_to_be_hasty():
     kind = component_type([[12, 12]], standby_rate=0, operating_rate=[0.4, 0.4, 0.3, 0.3, 0.3])
     given_ = study(factory([kind], periods=5))
     haste = Haste(given_.plant, 0, given_.floors[0], lambda: None)
-    assert given_.floors[0].tolist() == [0, 0, 0, 0, 1, 1]
+    assert given_.floors[0].tolist() == [0, 0, 0, 0, 1, 2]
     assert not haste.learn_from(np.array([0, 0, 1, 1, 1], bool))
     assert haste.learn_from(np.array([1, 1, 1, 0, 0], bool))
-    assert next(haste.batches()).tolist() == [[0, 0, 1, 1, 2, 3]]
+    assert next(haste.batches()).tolist() == [[[0, 0, 1, 1, 2, 3], [0, 1, 2, 3, 3, 3]]]
 
 
 def path_cost(paths, pattern):
@@ -184,18 +186,19 @@ def test_maintenance_dates_that_cannot_coincide_are_refuted():
 
 
 def test_annealed_plans_of_24_periods_are_never_refuted():
-    given_ = study(sm.factory.generate("A2", seed=9, budget=4000))
+    given_ = study(sm.factory.generate("A2", seed=2, budget=4000))
     plant, hastes = given_.plant._replace(max_actions=20), 0
     floors = np.add.reduceat(given_.floors, plant.first_group[:-1])
-    mixes = counts.list_mixes(plant, counts.tabulate(plant, floors), 0, 5, lambda: None)
+    mixes = counts.list_mixes(plant, counts.tabulate(plant, floors), 0, 9, lambda: None)
     prover = Prover(given_.plant, given_.tracer, given_.floors, given_.standing)
     improver, checked = Improver(plant, given_.templates, given_.bench, given_.standing), 0
-    for mix, least in list(zip(mixes.periods, mixes.actions, strict=True))[::60]:
+    for index in np.linspace(0, len(mixes.loss) - 1, 15, dtype=int):
+        mix, least = mixes.periods[index], mixes.actions[index]
         level = np.repeat(np.arange(len(mix)), mix)
         running = counts.allot(plant, level, counts.cheapest_runs(plant, floors, mix))
         draft = improver.draft(level, running)
         improver.settle(draft, 4000, 0)
-        hastes += prover.refine(draft.running)
+        hastes += prover.refine(draft.running) + prover.refine(np.roll(draft.running, -3, axis=1))
         actions, clashes, _ = draft.counts.sum(axis=0)
         if clashes == 0 and draft.load.max() <= plant.cap:
             checked += 1

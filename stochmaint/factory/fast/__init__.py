@@ -39,9 +39,11 @@ def _search_in_background(plant: Plant, standing: Standing) -> None:
     """Compilation cannot be interrupted, so the search has a thread that need not be waited for."""
 
     def search() -> None:
-        from stochmaint.factory.fast.search import Search
+        from numba.core.event import install_listener
 
-        with suppress(Stopped):
+        from stochmaint.factory.fast.search import CompilationWatch, Search
+
+        with suppress(Stopped), install_listener("numba:compile", CompilationWatch(standing)):
             Search(plant, standing).run()
 
     pool = ThreadPoolExecutor(1)

@@ -14,8 +14,8 @@ from stochmaint.factory.fast.rota import Bench, draw, improve, replay, uniform
 from stochmaint.factory.fast.templates import Templates
 from stochmaint.scenario_gen.compiled import jit
 
-_ACTIONS, _CLASHES, _SURPLUS = range(3)
-_SHORT_SEARCH, _LONG_SEARCH = 6, 200
+ACTIONS, CLASHES, _SURPLUS = range(3)
+_SHORT_SEARCH, _LONG_SEARCH = 6, 300
 
 
 class Draft(NamedTuple):
@@ -81,8 +81,16 @@ def refit(
             rota[period] = order[run] if running[system, period] else 0
             run += running[system, period]
         actions, clashes, strain = replay(plant, group, rota, target, bench)
-        if strain > 0 and plant.size[group] > plant.required[group]:
-            improve(plant, group, rota, target, bench, steps, 0.1 * (steps > _SHORT_SEARCH))
+        aim, heat = target, 0.0
+        if steps > _SHORT_SEARCH:
+            heat = 0.6 * uniform(bench.random) ** 2
+            aim -= strain <= 0 and target > templates.floor[group, runs]
+        if (strain > 0 or aim < target) and plant.size[group] > plant.required[group]:
+            for period in range(periods):
+                bench.spare[period] = rota[period]
+            if improve(plant, group, rota, aim, bench, steps, heat) > 0 and aim < target:
+                for period in range(periods):
+                    rota[period] = bench.spare[period]
             actions, clashes, strain = replay(plant, group, rota, target, bench)
         if actions < target and clashes == 0:
             templates.fewest[group, runs], run = actions, 0
@@ -93,7 +101,7 @@ def refit(
         for period in range(periods):
             starts[group, period] = bench.starts[period]
             load[period] += bench.starts[period]
-        draft.counts[group, _ACTIONS], draft.counts[group, _CLASHES] = actions, clashes
+        draft.counts[group, ACTIONS], draft.counts[group, CLASHES] = actions, clashes
         draft.counts[group, _SURPLUS] = actions - target
         draft.soft_actions[group] = actions - (0.6 / (1 + 15 * strain) if actions > target else 0)
 
@@ -117,8 +125,8 @@ def _copy_system(plant: Plant, source: Draft, into: Draft, system: int) -> None:
 def _tally(plant: Plant, draft: Draft, system: int) -> tuple[int, int, float]:
     actions, clashes, soft = 0, 0, 0.0
     for group in range(plant.first_group[system], plant.first_group[system + 1]):
-        actions += draft.counts[group, _ACTIONS]
-        clashes += draft.counts[group, _CLASHES]
+        actions += draft.counts[group, ACTIONS]
+        clashes += draft.counts[group, CLASHES]
         soft += draft.soft_actions[group]
     return actions, clashes, soft
 
@@ -131,7 +139,7 @@ def _sore_spot(plant: Plant, draft: Draft, random: Integers) -> tuple[int, int]:
     if uniform(random) < 0.7:
         sore, chosen = 0, 0
         for group in range(groups):
-            if draft.counts[group, _CLASHES] > 0 or draft.counts[group, _SURPLUS] > 0:
+            if draft.counts[group, CLASHES] > 0 or draft.counts[group, _SURPLUS] > 0:
                 sore += 1
                 chosen = group if draw(random, sore) == 0 else chosen
         if sore:
@@ -139,7 +147,7 @@ def _sore_spot(plant: Plant, draft: Draft, random: Integers) -> tuple[int, int]:
             while plant.first_group[system + 1] <= chosen:
                 system += 1
             for _ in range(
-                periods if draft.counts[chosen, _CLASHES] and uniform(random) < 0.4 else 0
+                periods if draft.counts[chosen, CLASHES] and uniform(random) < 0.4 else 0
             ):
                 if not (draft.starts[chosen, period] and draft.running[system, period]):
                     period = period + 1 if period + 1 < periods else 0

@@ -11,6 +11,8 @@ from stochmaint.factory.fast.plant import TIE, Flags, Integers, Plant
 from stochmaint.factory.fast.prover import Prover, Witness
 from stochmaint.factory.fast.standing import Standing
 
+_GLANCE, _TURN = 30_000, 1_500_000
+"""Steps of the exhaustive search."""
 _ACTION_WORTH = 0.4
 """About the periods of output that one more action buys; it only ranks the mixes."""
 
@@ -29,6 +31,7 @@ class Candidates:
         self._plant, self._mixes, self._floors = plant, mixes, floors
         self._improver, self._standing = improver, standing
         self._refuted = np.zeros(len(mixes.loss), bool)
+        self._glanced = np.zeros(len(mixes.loss), bool)
         self._tries = np.zeros(len(mixes.loss), np.int64)
         self._off = np.zeros(len(mixes.loss), np.int64)
         self._witnesses: dict[int, Witness] = {}
@@ -51,28 +54,25 @@ class Candidates:
         return math.inf if self._mixes.horizon > periods + TIE else self._mixes.horizon
 
     def prove(self, prover: Prover, turn: int) -> None:
-        """Refute mixes or find their timing, from the lowest loss up, for one turn."""
-        effort = 100_000 * 2 ** min(turn, 20)
-        allowance = prover.work + 2_000_000 * (turn + 1)
-        for index in self._open().tolist():
-            if prover.work > allowance or self._mixes.loss[index] >= self._ceiling():
-                return
-            self._decide(prover, index, effort, rounds=4 * (turn + 1))
+        """Refute mixes or find their timing, from the lowest loss up, for one turn.
+
+        Mixes that are new get a glance, which often settles them or yields a plan. Then the
+        lowest, which hold the bound down, get more effort with each turn.
+        """
+        for effort, only_new in ((_GLANCE, True), (_GLANCE * 2 ** min(turn + 2, 30), False)):
+            allowance = prover.work + _TURN * (turn + 1)
+            for index in self._open().tolist():
+                if prover.work > allowance or self._mixes.loss[index] >= self._ceiling():
+                    break
+                if not (only_new and self._glanced[index]):
+                    self._glanced[index] = True
+                    self._decide(prover, index, effort, rounds=4 if only_new else 4 * (turn + 1))
 
     def _decide(self, prover: Prover, index: int, effort: int, rounds: int) -> None:
-        """Go on for as long as each timing that is found shows the diagrams a hasty pattern."""
+        """Go on for as long as each timing that is found shows the diagrams a costly pattern."""
         mix, floors = self._mixes.periods[index], self._mixes.actions[index]
         for round_ in range(rounds):
             verdict, witness = prover.decide(mix, floors, self._plant.max_actions, effort)
-            log(
-                self._standing,
-                "decide",
-                index,
-                round(self._mixes.loss[index], 3),
-                mix,
-                "RFU"[verdict],
-                prover.work,
-            )
             if verdict == REFUTED:
                 self._refuted[index] = True
                 if self._plant.max_actions == self._standing.max_actions:
@@ -122,11 +122,3 @@ class Candidates:
         off = self._improver.settle(draft, steps, self._plant.max_actions)
         self._off[index] = min(off, self._off[index]) if self._tries[index] else off
         self._tries[index] += 1
-        log(self._standing, "try", index, round(self._mixes.loss[index], 3), steps, "off", off)
-
-
-def log(standing, *a):
-    import os
-
-    if os.environ.get("FF"):
-        print(f"{standing.run.elapsed():.1f}", *a, flush=True)

@@ -6,6 +6,8 @@ in that margin, and its last period is free. The floors ask no more than this: t
 start early, and so hold for every real plan.
 """
 
+import math
+
 import numpy as np
 
 from stochmaint.factory.fast.lives import ROUNDING, may_serve
@@ -97,10 +99,13 @@ def tighten(plant: Plant, group: int, floor: Integers, fewest: Integers, effort:
     if (floor >= fewest).all() or (plant.operating[group] < plant.standby[group]).any():
         return
     first, later = life_uses(plant, group)
-    anytime = np.ones(len(floor) - 1, np.int64)
-    unlimited = np.arange(len(anytime), 0, -1)
+    dates = np.arange(len(floor))
     for runs in range(len(floor) - 1, -1, -1):
+        anytime = np.array([np.maximum(dates + runs - dates[-1], 0), np.minimum(dates, runs)])
         while floor[runs] < min(fewest[runs], plant.max_actions + 1):
-            if may_serve(plant, group, first, later, anytime, unlimited, runs, floor[runs], effort):
+            datings = math.comb(int(plant.size[group] * dates[-1]), int(floor[runs]))
+            if datings > 5 * effort or may_serve(
+                plant, group, first, later, anytime, floor[runs], effort
+            ):
                 break
             floor[runs:] = np.maximum(floor[runs:], floor[runs] + 1)

@@ -59,14 +59,14 @@ class _Layer(NamedTuple):
     pattern: Integers
     """The periods run, as bits, if the paths are priced one by one."""
     haste: Integers
-    """By state and batch of hasty patterns, as bits, those that the path has kept up with."""
+    """By state and batch of costly bands, as bits, those that the path has kept within."""
 
 
 class Tracer:
-    """Follows systems through the periods. `floors` is by group, and may rise between calls."""
+    """Follows systems through the periods."""
 
-    def __init__(self, plant: Plant, floors: Integers, templates: Templates, bench: Bench) -> None:
-        self._plant, self._floors, self._templates, self._bench = plant, floors, templates, bench
+    def __init__(self, plant: Plant, templates: Templates, bench: Bench) -> None:
+        self._plant, self._templates, self._bench = plant, templates, bench
         self.prices_each_path = plant.operating.shape[1] <= _MOST_PRICED_PERIODS
 
     def groups(self, system: int) -> tuple[list[int], list[int]]:
@@ -79,9 +79,9 @@ class Tracer:
 
     def trace(self, system: int, hastes: Mapping[int, Haste]) -> tuple[Paths, bool]:
         """The system's paths, and whether anything but their number of runs matters."""
-        (rigid, flexible), floors = self.groups(system), self._floors
+        (rigid, flexible), floors = self.groups(system), self._templates.floor
         priced = self.prices_each_path and bool(flexible)
-        batches = [(g, done) for g in flexible if g in hastes for done in hastes[g].batches()]
+        batches = [(g, bands) for g in flexible if g in hastes for bands in hastes[g].batches()]
         counted = flexible.copy()
         # What would make the diagram too wide is left to its floor.
         while not (unfolded := _unfold(self._plant, rigid, [b for _, b in batches], priced)):
@@ -127,15 +127,16 @@ def _unfold(
             np.maximum(down[parent] - 1, 0),
             runs,
             layer.pattern[parent] | (works * priced) << period,
-            layer.haste[parent] & _kept_up(batches, period + 1)[runs],
+            layer.haste[parent] & _inside(batches, period + 1)[runs],
         )
         classes = [
-            _classes(m, cuts[g][period + 1]) for g, m in zip(owner, layer.margin.T, strict=True)
+            _classes(m, cuts[g][period + 1])
+            for g, m in zip(owner.tolist(), layer.margin.T, strict=True)
         ]
         kept, number = _distinct([runs, layer.pattern, *classes, *layer.down.T, *layer.haste.T])
         if len(kept) > _MOST_STATES:
             return None
-        layer = _Layer(*(column[kept] for column in layer))
+        layer = _Layer._make(column[kept] for column in layer)
         branches = np.full((len(due), 2), -1)
         branches[parent, works] = number
         children.append(branches)
@@ -143,13 +144,13 @@ def _unfold(
     return children, starts, layer
 
 
-def _kept_up(batches: Sequence[Integers], periods: int) -> Integers:
-    """By runs done in so many periods and by batch, as bits, the hasty patterns still matched."""
+def _inside(batches: Sequence[Integers], periods: int) -> Integers:
+    """By runs done in so many periods and by batch, as bits, the bands that hold them."""
     runs = np.arange(periods + 1)[:, None]
     words = np.zeros((periods + 1, len(batches)), np.int64)
-    for column, done in enumerate(batches):
-        matched = (runs >= done[:, periods]) & (runs <= done[:, -1])
-        words[:, column] = matched @ (1 << np.arange(len(done)))
+    for column, bands in enumerate(batches):
+        inside = (bands[:, 0, periods] <= runs) & (runs <= bands[:, 1, periods])
+        words[:, column] = inside @ (1 << np.arange(len(bands)))
     return words
 
 

@@ -1,8 +1,8 @@
-"""Patterns of runs so early that they provably cost a group more than its floor.
+"""Bands of run patterns that provably cost a group more than its floor.
 
-A pattern is held as the number of runs *done* before each period. A plan with the same number of
-runs, and at least as many done at every date, is as hasty. This matters where wear is lighter late
-in the horizon, so that a floor is only reached by running late.
+A pattern is known by the runs *done* before each period, and a *band* by a least and a most for
+each of these. Where wear is lighter late in the horizon, a floor is only reached by running late,
+so most bands have no upper edge: every pattern that is at least so *hasty* belongs.
 """
 
 from bisect import bisect_left
@@ -23,7 +23,7 @@ _WORD = 62
 
 
 class Haste:
-    """The hasty patterns of one group whose work wears it at least as much as standby does."""
+    """The costly bands of one group whose work wears it at least as much as standby does."""
 
     def __init__(self, plant: Plant, group: int, floor: Integers, checkpoint: Callable[[], None]):
         self._plant, self._group, self._floor = plant, group, floor.copy()
@@ -32,67 +32,75 @@ class Haste:
         self._found: dict[int, list[Integers]] = defaultdict(list)
 
     def batches(self) -> Iterator[Integers]:
-        """The patterns, as many at a time as a word has bits."""
-        patterns = [done for found in self._found.values() for done in found]
-        for first in range(0, len(patterns), _WORD):
-            yield np.array(patterns[first : first + _WORD])
+        """By band, edge and period; as many bands at a time as a word has bits."""
+        bands = [band for found in self._found.values() for band in found]
+        for first in range(0, len(bands), _WORD):
+            yield np.array(bands[first : first + _WORD])
 
     def survey(self) -> None:
-        """For the most runs that each number of actions allows, slide evenly spaced idle periods."""
+        """At the most runs that each number of actions allows, slide evenly spaced idle periods."""
         floor, periods = self._floor, self._periods
         edges = np.flatnonzero((np.diff(floor) > 0) & (floor[:-1] <= self._plant.max_actions))
         for runs in edges.tolist():
             idle = periods - runs
-            if not self._is_hasty(np.arange(runs, periods)):
+            if not self._is_costly(self._band(np.arange(runs, periods))):
                 continue
             for spacing, count in product(_SPACINGS, range(1, idle + 1)):
-                if count > 1 or spacing == 1:
-                    lasts = range(idle - count + spacing * (count - 1), periods)
-                    shape = partial(_evenly_spaced, idle, count, spacing)
-                    if lasts and self._is_hasty(shape(lasts[-1])):
-                        self._keep(self._least_hasty(shape, lasts))
+                lasts = range(idle - count + spacing * (count - 1), periods)
+                shape = partial(self._evenly_spaced, idle, count, spacing)
+                if (count > 1 or spacing == 1) and lasts and self._is_costly(shape(lasts[-1])):
+                    self._keep(shape(self._earliest(shape, lasts)))
 
     def learn_from(self, running: Flags) -> bool:
-        """If a pattern is hasty and that is news, keep it, with its idle periods moved far forward."""
+        """If a pattern is costly and that is news, keep as wide a band around it as is proven."""
         idle = np.flatnonzero(~running)
-        if self._is_known(self._done(idle)) or not self._is_hasty(idle):
+        alone = self._band(idle, self._periods)
+        if self._is_known(alone) or not self._is_costly(alone):
             return False
+        # Running earlier can help after all: a life that ends sooner loses less on standby.
+        until = self._earliest(partial(self._band, idle), range(self._periods + 1))
+        most = self._band(idle, until)[1]
         for place in range(len(idle)):
             dates = range(idle[place - 1] + 1 if place else 0, idle[place] + 1)
-            idle = self._least_hasty(partial(_moved, idle, place), dates)
-        self._keep(idle)
+            idle[place] = self._earliest(partial(self._moved, idle, place, most), dates)
+        self._keep(np.array([self._band(idle)[0], most]))
         return True
 
-    def _least_hasty(self, shape: Callable[[int], Integers], dates: range) -> Integers:
-        """The idle periods at the earliest date that is proven hasty, as the last one is."""
-        return shape(dates[bisect_left(dates[:-1], True, key=lambda t: self._is_hasty(shape(t)))])
-
-    def _done(self, idle: Integers) -> Integers:
+    def _band(self, idle: Integers, until: int = 0) -> Integers:
+        """Patterns no later than the one with these idle periods, nor earlier before `until`."""
         dates = np.arange(self._periods + 1)
-        return dates - np.searchsorted(idle, dates)
+        done = dates - np.searchsorted(idle, dates)
+        flat_out = np.minimum(done[until] + dates - until, done[-1])
+        return np.array([done, np.where(dates < until, done, flat_out)])
 
-    def _is_known(self, done: Integers) -> bool:
-        return any((done >= known).all() for known in self._found[done[-1]])
+    def _evenly_spaced(self, idle: int, count: int, spacing: int, last: int) -> Integers:
+        """With `count` idle periods that end with `last`, and the others at the start."""
+        spaced = last - spacing * np.arange(count)[::-1]
+        return self._band(np.concatenate([np.arange(idle - count), spaced]))
 
-    def _is_hasty(self, idle: Integers) -> bool:
+    def _moved(self, idle: Integers, place: int, most: Integers, date: int) -> Integers:
+        moved = np.concatenate([idle[:place], [date], idle[place + 1 :]])
+        return np.array([self._band(moved)[0], most])
+
+    def _earliest(self, shape: Callable[[int], Integers], dates: range) -> int:
+        """An early date whose band is proven costly, as that of the last date is."""
+        return dates[bisect_left(dates[:-1], True, key=lambda date: self._is_costly(shape(date)))]
+
+    def _is_known(self, band: Integers) -> bool:
+        return any(_holds(known, band) for known in self._found[band[0, -1]])
+
+    def _is_costly(self, band: Integers) -> bool:
         self._checkpoint()
-        done, anytime = self._done(idle), np.ones(self._periods, np.int64)
-        runs, late = done[-1], done[-1] - done[:-1]
-        return self._is_known(done) or not may_serve(
-            self._plant, self._group, *self._uses, anytime, late, runs, self._floor[runs], _EFFORT
+        actions = self._floor[band[0, -1]]
+        return self._is_known(band) or not may_serve(
+            self._plant, self._group, *self._uses, band, actions, _EFFORT
         )
 
-    def _keep(self, idle: Integers) -> None:
-        done = self._done(idle)
-        if not self._is_known(done):
-            others = [known for known in self._found[done[-1]] if not (known >= done).all()]
-            self._found[done[-1]] = [*others, done]
+    def _keep(self, band: Integers) -> None:
+        if not self._is_known(band):
+            found = self._found[band[0, -1]]
+            found[:] = [*(known for known in found if not _holds(band, known)), band]
 
 
-def _evenly_spaced(idle: int, count: int, spacing: int, last: int) -> Integers:
-    """`count` idle periods that end with `last`, and the others at the start."""
-    return np.concatenate([np.arange(idle - count), last - spacing * np.arange(count)[::-1]])
-
-
-def _moved(idle: Integers, place: int, date: int) -> Integers:
-    return np.concatenate([idle[:place], [date], idle[place + 1 :]])
+def _holds(outer: Integers, inner: Integers) -> bool:
+    return bool((outer[0] <= inner[0]).all() and (inner[1] <= outer[1]).all())

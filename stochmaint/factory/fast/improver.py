@@ -1,10 +1,19 @@
 """Episodes of annealing, and the plans that they leave."""
 
+import copy
 import math
 
 import numpy as np
 
-from stochmaint.factory.fast.annealing import Draft, Record, anneal, new_draft, refit
+from stochmaint.factory.fast.annealing import (
+    ACTIONS,
+    CLASHES,
+    Draft,
+    Record,
+    anneal,
+    new_draft,
+    refit,
+)
 from stochmaint.factory.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.fast.rota import Bench
 from stochmaint.factory.fast.standing import Standing
@@ -29,24 +38,35 @@ class Improver:
         draft = new_draft(self._plant)
         draft.level[:], draft.running[:] = level, running
         for system in range(len(running)):
-            refit(self._plant, self._templates, draft, system, self._bench, 200)
+            refit(self._plant, self._templates, draft, system, self._bench, 100)
         return draft
+
+    def _polish(self, draft: Draft, rounds: int) -> None:
+        """Search hard for better rotas, in the systems that may be wasting an action."""
+        plant, first = self._plant, self._plant.first_group[:-1]
+        runs = np.repeat(draft.running.sum(axis=1), np.diff(plant.first_group))
+        least = self._templates.floor[np.arange(len(runs)), runs]
+        for _ in range(rounds):
+            wasteful = (draft.counts[:, ACTIONS] > least) & (plant.size > plant.required)
+            for system in np.flatnonzero(np.logical_or.reduceat(wasteful, first)).tolist():
+                refit(plant, self._templates, draft, system, self._bench, 1000)
 
     def draft_of_best(self) -> Draft:
         """The best plan so far, or one in which nothing runs."""
         plant, working = self._plant, self._standing.working
         if working is None:
             return self.draft(*new_draft(plant)[:2])
-        running = working[plant.first_group[:-1]].any(axis=1)
+        running = np.logical_or.reduce(working[plant.first_group[:-1]], axis=1)
         count = np.add.reduceat(running, plant.first_system[:-1], dtype=np.int64)
         return self.draft(
             (plant.need[:, :, None] <= count[:, None]).all(axis=0).sum(0) - 1, running
         )
 
     def settle(self, draft: Draft, steps: int, budget: int, heat: float = 0.025) -> int:
-        """Seek a plan within `budget` for the draft's mix of levels; return how far off it stays."""
+        """Seek a plan within `budget` for the draft's mix; return how far off it stays."""
         plant, nearest = self._plant._replace(max_actions=budget), 10**9
-        trial, chunks = Draft(*(part.copy() for part in draft)), max(steps // _CHUNK, 1)
+        self._polish(draft, min(steps // 600, 100))
+        trial, chunks = copy.deepcopy(draft), max(steps // _CHUNK, 1)
         expected, fine = self._expected(), 0.25
         for chunk in range(chunks):
             if self._standing.must_stop():
@@ -57,15 +77,15 @@ class Improver:
                 self._changed, _CHUNK, temperature, 0.3, fine, False,
             )  # fmt: skip
             fine = min(max(fine * math.exp(0.2 * (broken - 0.7)), 0.2), 0.5)
-            faults = draft.counts[:, 1].sum() + np.maximum(draft.load - plant.cap, 0).sum()
-            nearest = min(nearest, max(draft.counts[:, 0].sum() - budget, 0) + faults)
+            faults = draft.counts[:, CLASHES].sum() + np.maximum(draft.load - plant.cap, 0).sum()
+            nearest = min(nearest, max(draft.counts[:, ACTIONS].sum() - budget, 0) + faults)
             if self._publish() or nearest == 0:
                 return 0
         return int(nearest)
 
     def roam(self, draft: Draft, steps: int, heat: float) -> None:
         """Anneal with the levels free, keeping the price of an action near its worth."""
-        trial, chunks = Draft(*(part.copy() for part in draft)), max(steps // _CHUNK, 1)
+        trial, chunks = copy.deepcopy(draft), max(steps // _CHUNK, 1)
         expected, price, fine = self._expected(), 0.3, 0.2
         for chunk in range(chunks):
             if self._standing.is_over():

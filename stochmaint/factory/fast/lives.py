@@ -14,7 +14,7 @@ ROUNDING = 1e-11
 _SUBSETS = 6
 """Every subset of this many of the tightest lives is tested."""
 _OPEN, _CLOSE, _MOST, _USES = range(4)
-_SLOTS, _LATE, _ROOM = range(3)
+_SLOTS, _LATE, _EARLY, _ROOM = range(4)
 
 
 @jit
@@ -23,20 +23,18 @@ def may_serve(
     group: int,
     first: Reals,
     later: Reals,
-    allowed: Integers,
-    late: Integers,
-    runs: int,
+    band: Integers,
     actions: int,
     effort: int,
 ) -> bool:
-    """False only if no plan runs in `runs` of the allowed periods with exactly `actions` actions.
+    """False only if no pattern of runs within a band can be served with exactly `actions` actions.
 
-    At most late[t] of the runs may come in period t or after.
+    The band gives the least and the most runs done before each period and before the horizon.
     Tries every choice of which components are maintained when, in the order of their dates.
     """
     periods, size = plant.operating.shape[1], plant.size[group]
     standby, required = plant.standby[group], plant.required[group]
-    extra = plant.operating[group] - standby
+    extra, runs = plant.operating[group] - standby, band[0, periods]
     lightest = np.zeros(periods, np.int64)
     for period in range(periods):  # By rank, since NumPy's sort is slow to compile.
         rank = 0
@@ -47,7 +45,7 @@ def may_serve(
         lightest[rank] = period
     lives = np.zeros((size + actions, 4), np.int64)
     margins = np.zeros(size + actions)
-    supply = np.zeros((3, periods), np.int64)
+    supply = np.zeros((4, periods), np.int64)
     since = np.zeros(size, np.int64)  # By component, the first period of its present life.
     event, undone = np.zeros(actions + 1, np.int64), np.zeros(actions + 1, np.int64)
     event[0] = -1
@@ -77,8 +75,9 @@ def may_serve(
             if depth == actions:
                 whole = True
                 for period in range(periods):
-                    supply[_SLOTS, period] = required * allowed[period] * (late[period] > 0)
-                    supply[_LATE, period] = required * late[period]
+                    supply[_SLOTS, period] = required * (band[1, period + 1] > band[0, period])
+                    supply[_LATE, period] = required * (runs - band[0, period])
+                    supply[_EARLY, period] = required * band[1, period]
                 for component in range(size):
                     whole = whole and end_life(actions + component, component, periods - 1)
                 if whole and _may_share(
@@ -138,7 +137,12 @@ def _may_share(
                 order[place] = life
                 used += 1
         passed, tested = used >= 0, min(max(used, 0), _SUBSETS)
-        for subset in range(1, (1 << tested) + used - tested):
+        for life in range(count):  # The lives that are over by a date need their uses by then.
+            early = supply[_EARLY, max(lives[life, _CLOSE], 0)]
+            for other in range(count):
+                early -= lives[other, _USES] * (lives[other, _CLOSE] <= lives[life, _CLOSE])
+            passed = passed and early >= 0
+        for subset in range(1, (1 << tested) + used - tested if passed else 0):
             chosen = 0
             for place in range(tested + max(subset + 1 - (1 << tested), 0)):
                 if subset >> tested or (subset >> place) & 1:
@@ -180,19 +184,28 @@ def _may_pay(
 ) -> bool:
     """Whether the lives' joint margin covers the lightest periods that they could have.
 
-    From any date on, only lives that are not yet over can work. These limits are nested, so
-    taking the lightest periods first is the cheapest way to meet them.
+    From any date on, only members that are not yet over can work, and only in the slots that the
+    other lives can leave them. These limits are nested, so taking the lightest periods first is
+    the cheapest way to meet them.
     """
     margin, wanted, room = 0.0, 0, supply[_ROOM]
     for period in range(len(room)):
-        room[period] = 0
-    for life in members:
-        margin += margins[life]
-        wanted += lives[life, _USES]
-        for period in range(lives[life, _CLOSE]):
-            room[period] += lives[life, _USES]
+        room[period] = supply[_LATE, period]
+    for life in range(len(lives)):
+        outside, uses = True, lives[life, _USES]
+        for member in members:
+            outside &= member != life
+        if not outside:
+            margin, wanted = margin + margins[life], wanted + uses
+            continue
+        for period in range(len(room)):
+            room[period] -= uses
+            uses -= uses > 0 and period >= lives[life, _OPEN] and supply[_SLOTS, period] > 0
     for period in range(len(room)):
-        room[period] = min(room[period], supply[_LATE, period])
+        living = 0
+        for life in members:
+            living += lives[life, _USES] * (period < lives[life, _CLOSE])
+        room[period] = min(room[period], living)
     for period in lightest:
         taken = 0
         for life in members:

@@ -9,6 +9,10 @@ from stochmaint.factory.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.fast.rota import draw, uniform
 from stochmaint.scenario_gen.compiled import jit
 
+# A move is chosen by a whole number below 100; each kind ends at one of these.
+_POLISH, _SPARE_RUN, _STRETCH, _HAND_OVER, _EXCHANGE = 1, 6, 10, 26, 56
+_REORDER, _TRADE_LEVELS, _ONE_LEVEL = 70, 85, 100
+
 
 @jit
 def propose(
@@ -22,19 +26,20 @@ def propose(
     random: Integers,
     vary_levels: bool,
 ) -> int:
-    """Make one change in place; or change nothing and name a system whose rotas are to be polished."""
+    """Make one change in place and return -1; or name a system whose rotas are to be polished."""
     systems, periods = running.shape
     top = len(plant.levels) - 1
-    kind = draw(random, 100 if vary_levels else 70)
+    kind = draw(random, _ONE_LEVEL if vary_levels else _REORDER)
     other = draw(random, periods)
-    if kind < 1:
+    if kind < _POLISH:
         return system
-    for _ in range(4 if kind < 44 else 0):
+    # Systems can only stand in for each other at a level between nothing and everything.
+    for _ in range(4 if kind < _EXCHANGE and kind % 5 else 0):
         if level[period] == 0 or level[period] == top:
             period = draw(random, periods)
-    if kind < 56 and level[period] < top:
+    if kind < _EXCHANGE and level[period] < top:
         _change_process(plant, level, running, system, period, other, kind, random)
-    elif kind < 70:
+    elif kind < _REORDER:
         for _ in range(4):
             if level[other] == level[period]:
                 other = draw(random, periods)
@@ -51,8 +56,8 @@ def propose(
                 )
             period += step
     else:
-        for change in range(1 + (kind < 85)):
-            down = kind & 1 if kind >= 85 else change == 0
+        for change in range(1 + (kind < _TRADE_LEVELS)):
+            down = kind & 1 if kind >= _TRADE_LEVELS else change == 0
             reach = 1 + draw(random, top if uniform(random) < 0.5 else 2)
             at = other if change else period
             level[at] = max(level[at] - reach, 0) if down else min(level[at] + reach, top)
@@ -75,7 +80,7 @@ def _change_process(
     while plant.first_system[process + 1] <= system:
         process += 1
     first, end = plant.first_system[process], plant.first_system[process + 1]
-    if kind < 6:
+    if kind < _SPARE_RUN:
         count = -1 if running[system, period] else 1
         for row in range(first, end):
             count += running[row, period]
@@ -86,16 +91,15 @@ def _change_process(
     for _ in range(end - first):
         if running[partner, period] == running[system, period]:
             partner = partner + 1 if partner + 1 < end else first
-    if kind >= 26:
+    if kind >= _HAND_OVER:
         # Handing back in another period leaves both numbers of runs as they were.
         for _ in range(periods):
-            if running[system, other] != running[system, period] != running[partner, period]:
-                if running[partner, other] == running[system, period]:
-                    running[system, other] = not running[system, other]
-                    running[partner, other] = not running[partner, other]
-                    break
+            own, theirs = running[system, period], running[partner, period]
+            if running[system, other] == theirs != own == running[partner, other]:
+                running[system, other], running[partner, other] = own, theirs
+                break
             other = other + 1 if other + 1 < periods else 0
-    for at in range(period, max(other, period) + 1 if kind < 10 else period + 1):
+    for at in range(period, max(other, period) + 1 if kind < _STRETCH else period + 1):
         running[system, at], running[partner, at] = running[partner, at], running[system, at]
 
 

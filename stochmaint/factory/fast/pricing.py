@@ -4,7 +4,7 @@ import numpy as np
 
 from stochmaint.factory.fast.capacity import life_uses
 from stochmaint.factory.fast.lives import may_serve
-from stochmaint.factory.fast.plant import Integers, Plant
+from stochmaint.factory.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.fast.rota import Bench, improve
 from stochmaint.factory.fast.templates import Templates
 from stochmaint.scenario_gen.compiled import jit
@@ -33,12 +33,9 @@ def price(
     first, later = life_uses(plant, group)
     wearing = (plant.operating[group] >= plant.standby[group]).all()
     for at in doubtful:
-        least = int(actions[at])
+        least, alone = int(actions[at]), np.tile(np.append(0, running[at].cumsum()), (2, 1))
         while wearing and least <= plant.max_actions:
-            late = np.arange(periods, 0, -1)
-            if may_serve(
-                plant, group, first, later, running[at], late, runs[at], least, _PROOF_EFFORT
-            ):
+            if may_serve(plant, group, first, later, alone, least, _PROOF_EFFORT):
                 break
             least += 1
         if (
@@ -51,7 +48,9 @@ def price(
 
 
 @jit
-def _reach_floor(plant: Plant, group: int, rotas: Integers, floors: Integers, bench: Bench):
+def _reach_floor(
+    plant: Plant, group: int, rotas: Integers, floors: Integers, bench: Bench
+) -> Flags:
     reached = floors > plant.max_actions
     for at in range(len(floors)):
         if not reached[at]:

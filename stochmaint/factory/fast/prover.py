@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochmaint.factory.fast.desk import EFFORT, join, new_desk
 from stochmaint.factory.fast.diagrams import Diagram, Tracer, diagram_of, merged, reverse
 from stochmaint.factory.fast.haste import Haste
-from stochmaint.factory.fast.ordering import FOUND, REFUTED, UNDECIDED, find_order, join, new_desk
+from stochmaint.factory.fast.ordering import FOUND, REFUTED, UNDECIDED, find_order
 from stochmaint.factory.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.fast.standing import Standing
 
@@ -38,8 +39,7 @@ class Prover:
     def __init__(
         self, plant: Plant, tracer: Tracer, group_floors: Integers, standing: Standing
     ) -> None:
-        checkpoint = standing.checkpoint
-        self._plant, self._tracer, self._checkpoint = plant, tracer, checkpoint
+        self._plant, self._tracer, self._checkpoint = plant, tracer, standing.checkpoint
         self._sizes, self._desk = np.diff(plant.first_system), new_desk(plant, standing.halt)
         self._known: dict[tuple[bytes, bytes], _Known] = {}
         self._random = np.random.default_rng(0)
@@ -48,7 +48,7 @@ class Prover:
         for group in (group for system in systems for group in tracer.groups(system)[1]):
             wearing = (plant.operating[group] >= plant.standby[group]).all()
             if wearing and not tracer.prices_each_path:
-                self._hastes[group] = Haste(plant, group, group_floors[group], checkpoint)
+                self._hastes[group] = Haste(plant, group, group_floors[group], self._checkpoint)
                 self._hastes[group].survey()
         self._forward: dict[int, Diagram] = {}
         self._backward: dict[int, Diagram | None] = {}
@@ -62,7 +62,7 @@ class Prover:
         return np.array([diagram.floor(periods, budget) for diagram in self._forward.values()])
 
     def refine(self, running: Flags) -> bool:
-        """Teach the diagrams every hasty pattern in which these systems run; say if any was news."""
+        """Teach the diagrams the costly ones among these patterns; say if any was news."""
         changed = []
         for system, pattern in enumerate(running):
             hastes = [self._hastes[g] for g in self._tracer.groups(system)[1] if g in self._hastes]
@@ -109,7 +109,7 @@ class Prover:
                     floors[alone] += 1
                     if floors.sum() > budget:
                         return REFUTED, None
-            for count in np.flatnonzero(np.diff(self._sizes[members]))[::-1][:2][::-1] + 1:
+            for count in np.flatnonzero(np.diff(self._sizes[members]))[-2:] + 1:
                 some = members[:count]
                 if self._ask(some, mix, floors, room(some), share // 2) == REFUTED:
                     return REFUTED, None
@@ -159,7 +159,7 @@ class Prover:
             verdict = find_order(
                 self._plant, forest, self._desk, members.copy(), floors, mix.copy(), budget, effort
             )
-            self.work += effort - int(self._desk.counter[0])
+            self.work += effort - int(self._desk.counter[EFFORT])
             if verdict != UNDECIDED:
                 return verdict, bool(backwards)
         return UNDECIDED, False

@@ -22,6 +22,7 @@ class Bench(NamedTuple):
     overdraft: Reals
     busy: Integers
     kept: Integers
+    spare: Integers
 
 
 def new_bench(plant: Plant, seed: int) -> Bench:
@@ -32,6 +33,7 @@ def new_bench(plant: Plant, seed: int) -> Bench:
         room=np.full(periods, plant.cap, np.int64),
         overdraft=np.zeros(plant.margin.shape[1]),
         busy=np.zeros(periods, np.int64),
+        spare=np.zeros(periods, np.int64),
         kept=np.zeros(periods, np.int64),
     )
 

@@ -2,25 +2,40 @@
 
 import math
 from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numba.core.event import Listener
 
 from stochmaint.factory.fast import capacity, counts
 from stochmaint.factory.fast.candidates import Candidates
+from stochmaint.factory.fast.desk import MOST_SYSTEMS
 from stochmaint.factory.fast.diagrams import Tracer
 from stochmaint.factory.fast.improver import Improver
-from stochmaint.factory.fast.ordering import MOST_SYSTEMS
 from stochmaint.factory.fast.plant import TIE, Plant
 from stochmaint.factory.fast.prover import Prover
 from stochmaint.factory.fast.rota import new_bench
 from stochmaint.factory.fast.standing import Standing
 from stochmaint.factory.fast.templates import learn, new_templates
 
+if TYPE_CHECKING:
+    from stochmaint.factory.fast.tally import Tally
+
 _MOST_LISTABLE = 5 * 10**9
 """Mixes before pruning. The 11 levels of up to five systems reach this at 36 periods."""
 _SMALL = 300
 """Components times periods, up to which the paper's model can settle what the search leaves."""
 _TIDYING_TURNS = 2
+
+
+class CompilationWatch(Listener):  # type: ignore[misc]
+    def __init__(self, standing: Standing) -> None:
+        self._standing = standing
+
+    def on_start(self, event: object) -> None:
+        self._standing.excuse_compilation()
+
+    on_end = on_start
 
 
 class Search:
@@ -30,7 +45,7 @@ class Search:
         self._templates = new_templates(plant)
         self._bench = new_bench(plant, standing.run.options.seed)
         self._improver = Improver(plant, self._templates, self._bench, standing)
-        self._group_floors = np.zeros((len(plant.size), self._periods + 1), np.int64)
+        self._group_floors = self._templates.floor
         self._floors = np.zeros((plant.first_system[-1], self._periods + 1), np.int64)
         self._prover: Prover | None = None
 
@@ -39,10 +54,14 @@ class Search:
         for group in range(len(self._plant.size)):
             standing.checkpoint()
             self._group_floors[group] = capacity.first_floor(self._plant, group)
-        self._study_groups(tries=3, effort=10**5)
+        self._sum_floors()
         if math.comb(self._periods + levels - 1, levels - 1) <= _MOST_LISTABLE:
-            self._study_groups(tries=60, effort=3 * 10**6)
+            self._study_groups(tries=2, effort=5 * 10**4)
             self._search_listed_mixes()
+        else:
+            # The next step is long at this size, so a rough bound comes first.
+            self._tally().solve(0, min(5.0, standing.run.time_left() / 4), gap=0.2)
+            self._study_groups(tries=2, effort=2 * 10**5)
         if not standing.is_over():
             self._search_counted_mixes()
         if standing.plan is not None and standing.is_proven():
@@ -52,16 +71,19 @@ class Search:
         """Close in on each group's fewest actions, by rotas from above and proofs from below."""
         for group, floor in enumerate(self._group_floors):
             self._standing.checkpoint()
-            learn(self._plant, group, floor, self._templates, self._bench, tries)
+            learn(self._plant, group, self._templates, self._bench, tries)
             self._standing.checkpoint()
             capacity.tighten(self._plant, group, floor, self._templates.fewest[group], effort)
+        self._sum_floors()
+
+    def _sum_floors(self) -> None:
         summed = np.add.reduceat(self._group_floors, self._plant.first_group[:-1])
         self._floors = np.maximum(self._floors, summed)
 
     def _study_systems(self) -> None:
         plant = self._plant
         if np.diff(plant.first_system).max() <= MOST_SYSTEMS:
-            tracer = Tracer(plant, self._group_floors, self._templates, self._bench)
+            tracer = Tracer(plant, self._templates, self._bench)
             self._prover = Prover(plant, tracer, self._group_floors, self._standing)
             self._floors = np.maximum(self._floors, self._prover.floors())
 
@@ -91,6 +113,8 @@ class Search:
         candidates.anneal(turn=0)
         if standing.is_over():
             return
+        # A try costs about the square of the horizon, and there are more edges to try at.
+        self._study_groups(tries=min(max(10**6 // self._periods**3, 4), 70), effort=2 * 10**6)
         self._study_systems()
         candidates, turn = self._list_better(), 0
         while candidates is not None and not standing.is_over():
@@ -104,35 +128,39 @@ class Search:
                 continue
             candidates.anneal(turn)
             if turn and not standing.is_over():
-                self._improver.roam(self._improver.draft_of_best(), 20_000 * turn, heat=0.06)
+                self._improver.roam(self._improver.draft_of_best(), 10_000 * turn, heat=0.03)
             if turn == 1 and self._plant.size.sum() * self._periods <= _SMALL:
                 self._settle_by_milp()
             turn += 1
 
-    def _search_counted_mixes(self) -> None:
-        """A solver bounds the counts. Its mixes need actions in reserve to become plans."""
+    def _tally(self) -> "Tally":
         from stochmaint.factory.fast.tally import Tally
 
+        return Tally(self._plant, self._floors, self._standing)
+
+    def _search_counted_mixes(self) -> None:
+        """A solver bounds the counts. Its mixes need actions in reserve to become plans."""
         standing, improver, plant = self._standing, self._improver, self._plant
-        improver.roam(improver.draft_of_best(), 200 * self._periods, heat=0.06)
-        tally, reserve = Tally(plant, self._floors, standing), 0
+        improver.roam(improver.draft_of_best(), 40 * self._floors.size, heat=0.04)
+        tally, reserve = self._tally(), 0
         for turn in count(1):
-            seconds, steps = 3.0 * turn, 100 * turn * self._floors.size
+            steps = 50 * turn * self._floors.size
             if standing.is_over():
                 return
-            if counted := tally.solve(reserve, min(seconds, standing.run.time_left() / 3), 0.01):
+            bounding = turn % 4 == 0 and not tally.is_solved
+            seconds = min(5.0 + 5 * turn, standing.run.time_left() / 2)
+            if counted := tally.solve(0 if bounding else reserve, seconds, 0 if bounding else 0.01):
                 level = np.repeat(np.arange(len(counted.mix)), counted.mix)
                 draft = improver.draft(level, counts.allot(plant, level, counted.runs))
                 off = improver.settle(draft, steps, plant.max_actions)
-                reserve = reserve + (off + 1) // 2 if off else max(reserve - 1, 0)
-                improver.roam(draft, steps, heat=0.04)
+                if not bounding:
+                    reserve = reserve + (off + 1) // 2 if off else max(reserve - 1, 0)
+                improver.roam(draft, steps, heat=0.02)
             else:
                 reserve //= 2
-            improver.roam(improver.draft_of_best(), steps, heat=0.04)
+            improver.roam(improver.draft_of_best(), steps, heat=0.03)
             if turn == 2 and plant.size.sum() * self._periods <= _SMALL:
                 self._settle_by_milp()
-            if turn % 2 == 0 and not tally.is_solved and not standing.is_over():
-                tally.solve(0, min(3 * seconds, standing.run.time_left() / 2), 0.0)
 
     def _settle_by_milp(self) -> None:
         """The relaxations let groups with spares ignore the cap; the paper's model does not."""
