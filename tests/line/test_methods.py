@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
-from stochmaint.line.fast import search
+from stochmaint.line.fast import cheapest, rotas, search
 from stochmaint.line.fast.curves import Curve
 from stochmaint.run import Run
 from tests.line.lines import enumerated, line, lines, stage
@@ -46,7 +46,11 @@ def test_fast_and_paper_equal_enumeration(problem):
 def test_fast_equals_enumeration_however_little_each_round_may_do(problem):
     optimum = enumerated(problem)
     assert_optimal(sm.solve(problem, gap=0), optimum)
-    with patch.multiple(search, _FIRST_WIDTH=1, _FIRST_EFFORT=5, _ROUNDS=12, _MOST_ENTRIES=50):
+    with (
+        patch.multiple(search, _FIRST_WIDTH=1, _FIRST_EFFORT=5, _ROUNDS=12, _MOST_ENTRIES=50),
+        patch.multiple(rotas, _BATCH=2, _MOST_REMEMBERED=20),
+        patch.multiple(cheapest, _TURNS_PER_PLACE=1),
+    ):
         assert_optimal(sm.solve(problem, gap=0), optimum)
 
 
@@ -57,7 +61,17 @@ def test_fast_equals_enumeration_where_short_lives_restrict_the_calendar(seed):
     stages = [stage(f"S{number}", *pair, duration=draw(2, 3)) for number, pair in enumerate(pairs)]
     demand = [draw(0, 3) for _ in range(8)]
     problem = line(*stages, periods=8, capacity=3, demand=demand, maintenance_cost=draw(1, 6))
-    assert_optimal(sm.solve(problem, gap=0), enumerated(problem))
+    optimum = enumerated(problem)
+    assert_optimal(sm.solve(problem, gap=0), optimum)
+    with patch.multiple(cheapest, _MOST_TURNS=1, _MOST_HELD=4), patch.object(search, "_ROUNDS", 1):
+        cramped = sm.solve(problem, gap=0)
+    assert cramped.bound - 1e-6 <= optimum <= cramped.objective + 1e-6
+
+
+def test_a_stage_with_countless_crews_gets_a_rota():
+    wide = stage("S", *[(10 + n, 60 - n, 2) for n in range(40)], required=20)
+    with patch.object(search, "_ROUNDS", 1):
+        assert_optimal(sm.solve(line(wide, demand=[6, 6, 6, 6, 6, 6, 6], holding_cost=0)), 0)
 
 
 @settings(max_examples=settings().max_examples // 2)

@@ -7,6 +7,7 @@ the calendar so far leaves open. Calendars that leave the same ones open share o
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 from stochmaint.line.fast.calendars import Calendar, Lattice, Point, Steps
@@ -15,6 +16,8 @@ from stochmaint.line.fast.rotas import Outlook, Standing
 from stochmaint.line.fast.wear import State
 
 Frontier = tuple[Standing, ...]
+
+_TURNS_PER_PLACE, _MOST_TURNS, _MOST_HELD = 256, 500_000, 1_000_000
 
 
 class Cheapest(NamedTuple):
@@ -45,7 +48,8 @@ class _Label:
 class Programme:
     """At most `width` labels a period and standings a frontier are kept.
 
-    Whatever is left out lowers the bound to its own, so a narrow run is still a valid one.
+    Whatever is left out lowers the bound to its own, so a narrow run is still a valid one. The
+    width falls to 1 once too much is held in memory.
     """
 
     lattice: Lattice
@@ -54,6 +58,7 @@ class Programme:
     outlooks: Mapping[int, Outlook]
     width: int
     _left_out: float = math.inf
+    _held: int = 0
     _moves: dict[tuple[int, Point, Frontier, bool], _Move] = field(default_factory=dict)
 
     def solve(self, allowances: Mapping[int, float], ceiling: float) -> Cheapest:
@@ -65,6 +70,7 @@ class Programme:
             if len(layer) > self.width:
                 self._leave_out(layer[self.width].bound)
                 del layer[self.width :]
+            self._hold(len(layer))
         if not layer:
             return Cheapest(self._left_out)
         path = self._path(layer[0])
@@ -73,6 +79,11 @@ class Programme:
 
     def _leave_out(self, bound: float) -> None:
         self._left_out = min(self._left_out, bound)
+
+    def _hold(self, entries: int) -> None:
+        self._held += entries
+        if self._held > _MOST_HELD:
+            self.width = 1
 
     def _following(self, layer: list[_Label], ceiling: float) -> list[_Label]:
         reached: dict[tuple[Point, tuple[Frontier, ...]], _Label] = {}
@@ -95,10 +106,12 @@ class Programme:
         moves = []
         for stage, frontier in zip(self.outlooks, label.frontiers, strict=True):
             moves.append(self._move(stage, label.point, frontier, runs))
-            if not moves[-1].origins:
+            if moves[-1].whole and not moves[-1].origins:
                 return None
         if not all(move.whole for move in moves):
             self._leave_out(bound)
+        if not all(move.origins for move in moves):
+            return None
         return tuple(tuple(sorted(move.origins)) for move in moves)
 
     def _move(self, stage: int, point: Point, frontier: Frontier, runs: bool) -> _Move:
@@ -106,11 +119,12 @@ class Programme:
         if key in self._moves:
             return self._moves[key]
         outlook, target = self.outlooks[stage], self.steps[point][runs]
-        turns = [(turn, old) for old in frontier for turn in outlook.turns(point, old, runs)]
+        possible = ((turn, old) for old in frontier for turn in outlook.turns(point, old, runs))
+        turns = list(islice(possible, min(_TURNS_PER_PLACE * self.width, _MOST_TURNS)))
         turns.sort(key=lambda pair: (pair[0].tightness, -pair[0].standing.allowance))
         origins: dict[Standing, tuple[Standing, State]] = {}
         seen: dict[State, float] = {}
-        whole = True
+        whole = next(possible, None) is None
         for (_, crew, standing), old in turns:
             if seen.get(standing.state, -1) < standing.allowance:
                 seen[standing.state] = standing.allowance
@@ -119,6 +133,7 @@ class Programme:
                     break
                 if outlook.can_finish(target, standing):
                     origins[standing] = old, crew
+        self._hold(len(origins))
         return self._moves.setdefault(key, _Move(origins, whole))
 
     def _path(self, label: _Label) -> list[tuple[_Label, bool]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from stochmaint.line.fast.calendars import Point, Steps
 from stochmaint.line.fast.wear import State, Wear
 
 UNLIMITED = math.inf
+
+_BATCH, _MOST_REMEMBERED = 256, 1_000_000
 
 
 class Standing(NamedTuple):
@@ -89,6 +91,8 @@ class Outlook:
         """Whether some calendar can be served from here on: a depth-first search."""
         if (known := self._known(point, standing)) is not None:
             return known
+        if len(self._enough) > _MOST_REMEMBERED:
+            self._enough.clear()  # Only between searches, since `crews` follows the last one's.
         path = [(point, standing, self._onward(point, standing))]
         while path:
             for point, turn in path[-1][2]:
@@ -100,6 +104,8 @@ class Outlook:
                     break
             else:
                 point, standing, _ = path.pop()
+                if len(self._too_few) > _MOST_REMEMBERED:
+                    self._too_few.clear()
                 self._too_few[point, standing.state] = standing.allowance
         return False
 
@@ -111,24 +117,27 @@ class Outlook:
         return True if finished or self._enough.get(key, math.nan) <= standing.allowance else None
 
     def _onward(self, point: Point, standing: Standing) -> Iterator[tuple[Point, Turn]]:
+        """Turns are ranked in batches: a stage of 20 out of 40 has 10¹¹ crews."""
         for runs, target in self._steps[point].items():
-            for turn in sorted(self.turns(point, standing, runs)):
-                yield target, turn
+            turns = self.turns(point, standing, runs)
+            while batch := sorted(islice(turns, _BATCH)):
+                for turn in batch:
+                    yield target, turn
 
-    def _uses_alone(self) -> dict[Point, list[int]]:
+    def _uses_alone(self) -> dict[Point, memoryview]:
         """The most that a component in each condition can work before the last period."""
         wear = self.wear
         rested, used, ready = np.array(wear.rested), np.array(wear.used), np.array(wear.wait) == 0
-        tables: dict[Point, NDArray[np.int64]] = {}
+        tables: dict[Point, NDArray[np.int16]] = {}
         for point, onward in self._steps.items():
             self._spend()
-            most = np.zeros(len(rested), dtype=np.int64)
+            most = np.zeros(len(rested), dtype=np.int16)
             for runs, target in onward.items() if point.period < wear.periods - 1 else ():
                 most = np.maximum(most, tables[target][rested])
                 if runs:
                     most = np.maximum(most, ready * (1 + tables[target][used]))
             tables[point] = most
-        return {point: most.tolist() for point, most in tables.items()}
+        return {point: most.data for point, most in tables.items()}
 
     def _spare_uses(self, point: Point, standing: Standing) -> int:
         """How many more uses the components could give than are needed, were none to clash.

@@ -91,8 +91,7 @@ class _Search:
                 if self._worthwhile(self._value(case)):
                     for part in list(self._examine(case)):
                         self._push(part)
-                if sum(outlook.size for outlook in self._outlooks.values()) > _MOST_ENTRIES:
-                    self._outlooks.clear()
+                self._forget_if_full()
         crews, quantities = self._best
         rotas = [stage.rota(own) for stage, own in zip(self._stages, crews, strict=True)]
         return Solution(from_flags(self._problem, rotas, quantities), min(self._bound, self._cost))
@@ -190,8 +189,13 @@ class _Search:
             steps = self._steps(scope) if isinstance(scope, Ending) else self._lattice.along(scope)
             if len(steps) * len(self._stages[stage].life) > _LARGEST_TABLE:
                 raise _Undecided
+            self._forget_if_full()
             self._outlooks[stage, scope] = Outlook(self._stages[stage], steps, self._spend)
         return self._outlooks[stage, scope]
+
+    def _forget_if_full(self) -> None:
+        if sum(outlook.size for outlook in self._outlooks.values()) > _MOST_ENTRIES:
+            self._outlooks.clear()
 
     def _examine(self, case: _Case) -> Iterator[_Case]:
         """The cases that take this one's place, after trying its cheapest calendar."""
