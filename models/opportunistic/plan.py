@@ -8,7 +8,7 @@ from stochmaint.models.data import Data, Positive, Probability
 from stochmaint.models.plan import Plan, Single
 from stochmaint.scenario_gen.errors import InputError
 
-_SHORTEST_INTERVAL = 1e-15
+SHORTEST_INTERVAL = 1e-15
 
 
 class Policy(Data):
@@ -26,8 +26,8 @@ class Policy(Data):
 
     @model_validator(mode="after")
     def _interval_is_not_vanishing(self) -> Self:
-        if self.interval < _SHORTEST_INTERVAL:
-            raise InputError(f"interval ({self.interval}) must be {_SHORTEST_INTERVAL} or more")
+        if self.interval < SHORTEST_INTERVAL:
+            raise InputError(f"interval ({self.interval}) must be {SHORTEST_INTERVAL} or more")
         return self
 
     @model_validator(mode="after")

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from stochmaint.definition import Solution
@@ -17,6 +18,8 @@ from stochmaint.scenario_gen.intervals import LEVEL, Estimate
 from stochmaint.summary import listing
 
 _FEWEST_REPLACEMENTS = 30
+_UNSEEN_FAILURES = 3
+"""An event that a sample never shows may still be due this often in it, at 95%."""
 
 
 def price(simulator: Simulator, policy: Policy, baseline: Policy | None = None) -> Solution:
@@ -55,6 +58,7 @@ def price(simulator: Simulator, policy: Policy, baseline: Policy | None = None) 
     _warn_of_a_short_sample(simulator, tally)
 
     rate = estimates.cost_rate(accounts)
+    _warn_of_rare_failures(simulator, tally, (rate.high - rate.value) * accounts.operating.sum())
     intervals = {name: (figure.low, figure.high) for name, figure in figures.items()}
     return Solution(
         plan,
@@ -108,4 +112,18 @@ def _warn_of_a_short_sample(simulator: Simulator, tally: Tally) -> None:
         simulator.run.warn(
             f"The sample holds fewer than {_FEWEST_REPLACEMENTS} replacements of "
             f"{listing(rare, 5)}, so the interval may be too narrow; ask for more samples."
+        )
+
+
+def _warn_of_rare_failures(simulator: Simulator, tally: Tally, cost_margin: float) -> None:
+    """The spread of the replications knows nothing of a failure that hardly any of them met."""
+    problem = simulator.problem
+    failures = tally.actions[:, :, kernel.CORRECTIVE].sum(axis=0)
+    surcharge = problem.column("corrective_cost") - problem.column("preventive_cost")
+    surcharge += problem.lost_production_cost * tally.policy.interval / 2
+    doubtful = (failures < _UNSEEN_FAILURES) & (_UNSEEN_FAILURES * surcharge > cost_margin)
+    if names := [problem.names[row] for row in np.flatnonzero(doubtful)]:
+        simulator.run.warn(
+            f"The sample holds hardly any failures of {listing(names, 5)}, yet a few more would "
+            "put the cost above its interval; ask for more samples."
         )

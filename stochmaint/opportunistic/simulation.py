@@ -21,6 +21,7 @@ from stochmaint.scenario_gen.threads import thread_map
 
 REPLICATIONS = 32
 _STEPS_BETWEEN_POLLS = 2**19
+_POLICIES_AFTER_A_STOP = 5
 _WARM_UP_LIVES, _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 2, 100, 5000
 
 
@@ -133,13 +134,16 @@ class Simulator:
     ) -> list[Tally]:
         """Run each policy for `inspections` in all, divided among the replications of `luck`.
 
-        When the run is asked to stop, each replication ends at its next poll.
+        When the run is asked to stop, each replication ends at its next poll. Only the first few
+        policies are still begun, and the others count nothing.
         """
         each, spare = divmod(inspections, len(luck))
         rules = [self.rule(policy) for policy in policies]
 
         def replicate(task: int) -> kernel.History:
             which, replication = divmod(task, len(luck))
+            if which >= _POLICIES_AFTER_A_STOP and self.run.should_stop():
+                return self.start(rules[which], luck[replication], warm_up=0)
             history = self.start(rules[which], luck[replication], self.warm_up(policies[which]))
             length = each + (replication < spare)
             stride = _STEPS_BETWEEN_POLLS // len(self.problem.components)

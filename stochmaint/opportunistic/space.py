@@ -7,7 +7,7 @@ from typing import Self
 
 from scipy import special
 
-from stochmaint.models.opportunistic.plan import Policy
+from stochmaint.models.opportunistic.plan import SHORTEST_INTERVAL, Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.opportunistic.settings import Family, SearchSettings
 from stochmaint.scenario_gen.errors import InputError
@@ -34,10 +34,14 @@ class Space:
     @classmethod
     def around(cls, problem: OpportunisticProblem, family: Family, given: SearchSettings) -> Self:
         """By default the intervals range around the shortest mean life."""
+        for field in ("min_interval", "max_interval"):
+            if (limit := getattr(given, field)) is not None and limit < SHORTEST_INTERVAL:
+                raise InputError(f"{field}: {limit:g} must be {SHORTEST_INTERVAL:g} or more")
         life = min(component.mean_life for component in problem.components)
         shortest, longest = _SHORTEST_SHARE_OF_LIFE * life, _LONGEST_SHARE_OF_LIFE * life
         # One given limit pushes the other's default out of its way.
         low = given.min_interval or min(shortest, (given.max_interval or math.inf) / 3)
+        low = max(low, SHORTEST_INTERVAL)
         high = given.max_interval or max(longest, min(3 * low, 1e15))
         if low > high:
             raise InputError(f"min_interval: {low:g} is above max_interval ({high:g}); swap them")

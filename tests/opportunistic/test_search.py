@@ -8,6 +8,7 @@ from scipy import optimize
 
 import stochmaint as sm
 from stochmaint.opportunistic import Policy
+from stochmaint.opportunistic.simulation import Purpose, Simulator
 from stochmaint.opportunistic.space import Space
 from stochmaint.run import Run
 from tests.opportunistic import reference
@@ -100,6 +101,19 @@ def test_a_time_limit_cuts_simulations_short_and_still_prices_the_policy(method)
     assert result.status == "feasible"
     assert "Stopped at the time limit." in result.notes
     assert 10**5 < result.confidence.samples < 10**7
+
+
+def test_a_stopped_run_does_not_work_through_the_whole_population():
+    problem = sm.load("conveyor")
+    simulator = Simulator(problem, Run(interrupted=True))
+    tallies = simulator.simulate([problem.policy] * 40, simulator.luck(Purpose.SEARCH, 1), 100)
+    assert [tally.inspections for tally in tallies] == [100] * 5 + [0] * 35
+
+
+@pytest.mark.parametrize("field", ["min_interval", "max_interval"])
+def test_a_vanishing_limit_on_the_interval_is_refused(field):
+    with pytest.raises(sm.InputError, match=f"{field}: 1e-30 must be"):
+        sm.solve("conveyor", **{field: 1e-30})
 
 
 def test_ctrl_c_keeps_the_best_of_the_finished_iterations(monkeypatch):

@@ -167,6 +167,14 @@ def test_the_command_reports_figures_that_add_up(cli):
     assert 0 < metrics["failures"] < metrics["component_failures"]
 
 
+def test_a_costly_failure_that_the_sample_never_met_gives_a_warning():
+    belt = CONVEYOR.components[0].replace(disassembly_path=(), corrective_cost=1e7)
+    policy = Policy.preventive_only(belt.mean_life / 6, 0.9999)
+    with pytest.warns(sm.StochmaintWarning, match="hardly any failures of belt"):
+        sm.evaluate(CONVEYOR.replace(components=[belt], policy=policy), samples=2000)
+    assert not sm.evaluate(CONVEYOR, samples=50_000).notes
+
+
 def test_a_short_sample_warns_and_an_unseen_failure_keeps_an_interval():
     with pytest.warns(sm.StochmaintWarning, match="fewer than 30 replacements of .*drive motor"):
         result = sm.evaluate(CONVEYOR, samples=10)
