@@ -18,6 +18,7 @@ from stochmaint.fleet.search import Incumbent, Stopped, certain_fleet, polling
 from stochmaint.models.fleet.covering import Covering
 from stochmaint.models.fleet.problem import FleetProblem
 from stochmaint.run import Run
+from stochmaint.scenario_gen.errors import warn
 from stochmaint.solvers.milp import Answer, Milp
 
 SMALL_MODEL = 400
@@ -26,6 +27,7 @@ MOST_NODES = 1000
 """Long horizons have too many patterns, so after this many nodes the solver takes over."""
 
 _FIRST_LOOK_GAP, _FIRST_LOOK_NODES = 1e-4, 200
+_PATIENCE_SECONDS = 60.0
 
 
 def solve(problem: FleetProblem, run: Run) -> Solution:
@@ -80,6 +82,7 @@ class _Tree:
         self._open = [self._root]
         self._unfinished: list[_Node] = []
         self._closed_bound = math.inf
+        self._may_hint = self._run.options.time_limit is None
 
     def search(self) -> bool:
         """Search until the gap closes or the run stops. False if no plan exists."""
@@ -98,6 +101,18 @@ class _Tree:
 
     def _prove(self, pending: float = math.inf) -> None:
         self._best.prove(min(self._lowest(), pending, self._best.cost))
+        if self._may_hint and self._run.elapsed() > _PATIENCE_SECONDS:
+            self._hint_at_long_tail()
+
+    def _hint_at_long_tail(self) -> None:
+        best = self._best
+        if best.cost * (1 - _FIRST_LOOK_GAP) <= best.bound and not best.settled:
+            self._may_hint = False
+            warn(
+                f"The plan is proven within {_FIRST_LOOK_GAP:.2%} of the optimum, and the rest of "
+                "the proof can take very long. Ctrl-C returns the plan; a gap of "
+                f"{_FIRST_LOOK_GAP:g} or a time limit ends such a run by itself."
+            )
 
     def _branch_on_startups(self) -> None:
         relaxed = Covering(self._best.fleet, polling(self._run))

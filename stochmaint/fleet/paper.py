@@ -2,15 +2,20 @@
 
 from stochmaint.definition import Solution
 from stochmaint.fleet.conflicts import counted_conflict, solved_conflict
-from stochmaint.fleet.search import Stopped, polling
-from stochmaint.models.fleet.arrays import FleetArrays
+from stochmaint.fleet.search import Stopped, certain_fleet, polling
 from stochmaint.models.fleet.formulation import build, extract
 from stochmaint.models.fleet.problem import FleetProblem
 from stochmaint.run import Run
 from stochmaint.solvers.milp import Milp
 
+_LARGE_MODEL = 5000
+"""In repair variables. HiGHS's feasibility jump heeds no clock, and takes seconds from here on."""
+
 
 def solve(problem: FleetProblem, run: Run) -> Solution:
+    fleet = certain_fleet(problem)
+    if cause := counted_conflict(fleet):
+        return Solution(cause=cause)
     started = run.elapsed()
     try:
         model = build(problem, polling(run))
@@ -20,8 +25,8 @@ def solve(problem: FleetProblem, run: Run) -> Solution:
     if run.time_left() < run.elapsed() - started:
         run.note("Too little time was left to hand the model to the solver; use 'fast'.")
         return Solution()
-    answer = Milp(model, run).solve(report=True)
+    options = {"mip_heuristic_run_feasibility_jump": len(model.repair) < _LARGE_MODEL}
+    answer = Milp(model, run).solve(report=True, highs_options=options)
     if answer.infeasible:
-        fleet = FleetArrays.of(problem)
-        return Solution(cause=counted_conflict(fleet) or solved_conflict(fleet, run))
+        return Solution(cause=solved_conflict(fleet, run))
     return Solution(None if answer.objective is None else extract(problem, model), answer.bound)

@@ -3,6 +3,9 @@ import json
 import pytest
 
 import stochmaint as sm
+from stochmaint.fleet.conflicts import solved_conflict
+from stochmaint.models.fleet.arrays import FleetArrays
+from stochmaint.run import Run
 from tests.fleet.fleets import fleet, kind
 
 
@@ -35,6 +38,12 @@ def test_a_conflict_between_limits_is_narrowed_down(method):
         "A pump (by period 2) must be repaired, and no schedule does that under "
         "the spares of pump, min_output"
     )
+
+
+def test_the_search_for_a_conflict_ends_with_the_run():
+    problem = fleet([[3], [5]], [kind(spares=0)])
+    assert "B pump" not in solved_conflict(FleetArrays.of(problem), Run())
+    assert "B pump" in solved_conflict(FleetArrays.of(problem), Run(interrupted=True))
 
 
 def test_vns_claims_no_proof_that_it_lacks():

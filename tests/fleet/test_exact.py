@@ -80,6 +80,14 @@ def test_branching_on_startups_agrees_with_the_solver_alone(most_nodes):
         assert_optimum(sm.solve(problem), expected)
 
 
+def test_a_long_proof_says_once_that_the_plan_is_good():
+    problem = sm.fleet.generate(20, 20, seed=3).replace(shared_crew_available=6)
+    hasty = mock.patch.multiple(fast, SMALL_MODEL=0, _PATIENCE_SECONDS=0, _FIRST_LOOK_GAP=0.5)
+    with hasty, pytest.warns(sm.StochmaintWarning, match="Ctrl-C returns the plan") as said:
+        assert sm.solve(problem).status == "optimal"
+    assert len(said) == 1
+
+
 @pytest.mark.parametrize("method", ["fast", "paper"])
 def test_a_dragged_component_that_outlasts_a_new_one_falls_due_again(method):
     kinds = [kind(requires=["seal"]), kind("seal", design_life=3)]
