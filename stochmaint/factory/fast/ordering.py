@@ -35,8 +35,8 @@ def _allocate(
 ) -> bool:
     """Whether the members, from their nodes at `begin`, can get to `end` and keep within `limit`.
 
-    The actions of the periods gone through count, and the floor on those to come. A lone member must
-    also be able to finish.
+    The actions of the periods gone through count, and the floor on those to come. A lone member
+    must also be able to finish.
     """
     step, count = desk.step, len(members)
     desk.counter[SALT] = desk.counter[SALT] * 6364136223846793005 + 1442695040888963407

@@ -17,6 +17,7 @@ from stochmaint.factory.fast.prover import Prover
 from stochmaint.factory.fast.rota import new_bench
 from stochmaint.factory.fast.standing import Standing
 from stochmaint.factory.fast.templates import learn, new_templates
+from stochmaint.run import Run
 
 if TYPE_CHECKING:
     from stochmaint.factory.fast.tally import Tally
@@ -36,6 +37,17 @@ class CompilationWatch(Listener):  # type: ignore[misc]
         self._standing.excuse_compilation()
 
     on_end = on_start
+
+
+class _Errand(Run):
+    """A run for another method, which ends when the search must."""
+
+    def __init__(self, standing: Standing) -> None:
+        super().__init__(standing.run.options)
+        self._standing = standing
+
+    def time_left(self) -> float:
+        return 0.0 if self._standing.must_stop() else self._standing.run.time_left()
 
 
 class Search:
@@ -168,7 +180,7 @@ class Search:
             return
         from stochmaint.factory import paper
 
-        self._standing.adopt(paper.solve(self._standing.problem, self._standing.run))
+        self._standing.adopt(paper.solve(self._standing.problem, _Errand(self._standing)))
 
     def _save_actions(self) -> None:
         """For a while, seek a plan of the same loss with fewer actions."""
