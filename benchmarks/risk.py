@@ -48,7 +48,7 @@ def simulation(samples: int) -> Iterator[dict[str, object]]:
     # With this budget the factory never stops, which gives the most to simulate.
     uncertainty = DEVIATIONS | {"max_risk": LIMIT}
     problem = sm.factory.generate("A4", seed=2, budget=20_000, uncertainty=uncertainty)
-    # Solved apart, since a child's peak memory counts its parent's. This also compiles the search.
+    # Solving in a process of its own also compiles the search.
     given = problem, measure(partial(_plan, problem)).value
     warm_up = partial(_evaluate, *given, 2, 1)
     for name, work in {

@@ -132,8 +132,8 @@ def from_levels(
 
 
 def _outcomes(problem: GroupingProblem, position: int, curve: CostCurve | None) -> Outcomes:
-    events: Sequence[JointScenario | Outcome] | None
-    events = problem.scenarios or problem.components[position].outcomes
+    events: list[JointScenario | Outcome] = [*(problem.scenarios or ())]
+    events += problem.components[position].outcomes or ()
     if not events:
         assert curve is not None
         rise = rise_until_window(curve, problem.discretization)
