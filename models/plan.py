@@ -124,6 +124,10 @@ class Plan:
         return {name: part for name, part in members if isinstance(part, _Part)}
 
     @classmethod
+    def part_names(cls) -> list[str]:
+        return list(cls._parts())
+
+    @classmethod
     def from_dict(cls, parts: Mapping[str, Any]) -> Self:
         if not isinstance(parts, Mapping):
             raise InputError(f"plan: must be a table with the keys {', '.join(cls._parts())}")

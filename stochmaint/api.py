@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from stochmaint import mpi, registry
-from stochmaint.definition import Definition, Method, Solution
+from stochmaint.definition import Definition, Method, ProblemType, Solution
 from stochmaint.files.problems import load
 from stochmaint.models.data import Data, Problem
 from stochmaint.models.plan import Plan
@@ -77,7 +77,7 @@ def solve(
 
 def evaluate(
     problem: ProblemSource,
-    plan: Plan | Result | Mapping[str, Any] | None = None,
+    plan: Plan | Result | Mapping[str, Any] | Data | str | PathLike[str] | None = None,
     *,
     samples: int | None = None,
     seed: int = 0,
@@ -88,9 +88,9 @@ def evaluate(
 ) -> Result:
     """Check and price a given plan; under uncertainty, out of sample.
 
-    `plan` is a plan, a result, or a plan's tables by name. A plan that breaks a rule gives the
-    status "infeasible", with the `cause`. `solver` matters only where pricing a first stage
-    means solving a second one.
+    `plan` is a plan or policy, a result or its file, or a plan's tables by name. A plan that
+    breaks a rule gives the status "infeasible", with the `cause`. `solver` matters only where
+    pricing a first stage means solving a second one.
     """
     problem = as_problem(problem)
     definition = registry.definition(problem.model)
@@ -124,6 +124,15 @@ def as_problem(source: ProblemSource) -> Problem:
     return problem
 
 
+def as_problem_of(kind: type[ProblemType], source: ProblemSource) -> ProblemType:
+    """For functions that serve one model only."""
+    problem = as_problem(source)
+    if not isinstance(problem, kind):
+        wanted = kind.model_fields["model"].default
+        raise InputError(f"problem: is for the model '{problem.model}'; give one for '{wanted}'")
+    return problem
+
+
 def _pick(
     definition: Definition[Any, Any], problem: Problem, method: str, run: Run
 ) -> tuple[str, Method]:
@@ -151,11 +160,19 @@ def as_plan(problem: Problem, plan: object) -> Any:
         plan = plan.plan
     if plan is None:
         return definition.stated_plan(problem)
+    if isinstance(plan, str | PathLike):
+        from stochmaint.files.results import load_plan
+
+        return load_plan(plan, problem)
+    parts = definition.plan_type.part_names()
+    if isinstance(plan, Data) and len(parts) == 1:
+        plan = {parts[0]: plan}
     if isinstance(plan, Mapping):
         return definition.plan_type.from_dict(plan)
     if not isinstance(plan, definition.plan_type):
         raise InputError(
-            f"plan: a {type(plan).__name__} is no plan for a '{problem.model}' problem"
+            f"plan: a {type(plan).__name__} is no plan for '{problem.model}'; give a result, its "
+            f"file, or a dictionary with {' and '.join(parts)}"
         )
     return plan
 

@@ -16,6 +16,7 @@ from pydantic import Field
 from stochmaint import mpi
 from stochmaint.models.data import Data, Name, NonNegative, Positive
 from stochmaint.progress import Display
+from stochmaint.scenario_gen.compiled import seconds_compiling
 from stochmaint.scenario_gen.errors import warn
 
 DEFAULT_GAP = 1e-6
@@ -44,6 +45,7 @@ class Run:
     history: list[tuple[float, float | None, float | None]] = field(default_factory=list)
     interrupted: bool = False
     solver_used: bool = False
+    compiled_before: float = field(default_factory=seconds_compiling)
     started: float = field(default_factory=time.monotonic)
 
     @property

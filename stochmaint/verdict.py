@@ -13,6 +13,7 @@ from stochmaint.models.data import Problem
 from stochmaint.models.plan import Check
 from stochmaint.result import Result, Status, relative_gap
 from stochmaint.run import Run
+from stochmaint.scenario_gen.compiled import seconds_compiling
 from stochmaint.scenario_gen.errors import SolverError
 
 _PACKAGES = ("stochmaint", "pyomo", "highspy", "mpi-sppy", "numpy", "scipy", "numba")
@@ -44,6 +45,10 @@ def conclude(
     status = _status(solution, objective, bound, cause, run)
     if status in ("feasible", "no_solution") and run.should_stop():
         run.note("Stopped by Ctrl-C." if run.interrupted else "Stopped at the time limit.")
+        if (compiling := seconds_compiling() - run.compiled_before) > 1:
+            run.note(
+                f"Compiling took {compiling:.0f} s of this run; the next one will get further."
+            )
     if solution.values is not None and status == "feasible":
         run.note("VSS and EVPI are this plan's. Any better plan has a higher VSS and a lower EVPI.")
     tables = {**check.tables, **solution.tables}

@@ -5,7 +5,7 @@ from stochmaint.scenario_gen.intervals import stream
 
 
 def generate(
-    components: int, *, seed: int, setup_cost: float = 4.0, windows: int = 3, points: int = 3
+    components: int, *, seed: int = 0, setup_cost: float = 4.0, windows: int = 3, points: int = 3
 ) -> GroupingProblem:
     """Pumps with a mean life of 12 to 25 time units, anywhere from new to 70% worn.
 

@@ -159,6 +159,10 @@ class Component(Data):
             raise InputError(f"'{self.name}' has no gamma process; give its shape and rate")
         return GammaProcess(self.shape, rate=self.rate, scale=self.scale)
 
+    @property
+    def has_failed(self) -> bool:
+        return (self.level or 0.0) >= (self.failure_threshold or float("inf"))
+
     def missing_key(self) -> str | None:
         """A key that pricing from degradation levels needs and this component lacks."""
         if self.shape is not None and self.rate is None and self.scale is None:

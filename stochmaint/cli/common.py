@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "no_solution": 4}
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A problem file or a built-in case.")]
-MethodName = Annotated[str, typer.Option("--method", help="One of the model's methods, or auto.")]
+MethodName = Annotated[
+    str, typer.Option("--method", help="auto, or one from the model's page in the manual.")
+]
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Return the best plan found by then.")
 ]

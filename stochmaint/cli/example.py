@@ -1,5 +1,6 @@
 """The command that lists and writes out the built-in cases."""
 
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -22,18 +23,22 @@ def example(
     """List the built-in cases, or write one out as a commented file to edit."""
     with common.command() as answer:
         if name is None:
-            cases = examples()
-            lines = (f"{case:{max(map(len, cases))}}  {title}" for case, title in cases.items())
-            answer(common.as_json(cases) if json_only else "\n".join(lines))
+            answer(common.as_json(examples()) if json_only else _listing())
         elif name not in case_files():
             raise InputError(f"'{name}' is not a built-in case; {suggest(name, case_files())}")
         else:
             answer(_write_out(name, output, json_only))
 
 
-def _write_out(name: str, output: Path | None, json_only: bool) -> str:
-    import tomllib
+def _listing() -> str:
+    titles = examples()
+    return "\n".join(
+        f"{name:14}{tomllib.loads(path.read_text(encoding='utf-8'))['model']:15}{titles[name]}"
+        for name, path in case_files().items()
+    )
 
+
+def _write_out(name: str, output: Path | None, json_only: bool) -> str:
     text = case_files()[name].read_text(encoding="utf-8")
     document = common.as_json(tomllib.loads(text))
     if output is None:

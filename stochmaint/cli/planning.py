@@ -58,13 +58,10 @@ def evaluate(
 ) -> None:
     """Check and price a given plan or policy; under uncertainty, out of sample."""
     with common.command() as answer:
-        from stochmaint.files.results import load_plan
-
         common.check_output(output, file, plan)
-        problem = sm.load(file)
         result = sm.evaluate(
-            problem,
-            None if plan is None else load_plan(plan, problem),
+            file,
+            plan,
             samples=samples,
             seed=seed,
             solver=solver,
@@ -83,6 +80,7 @@ def build(
 ) -> None:
     """Write a problem's Pyomo model as an LP or MPS file."""
     with common.command() as answer:
+        common.keep_inputs(output, file)
         if common.is_first_rank():
             sm.write_model(sm.build(file, formulation), output)
             answer(f"Wrote {output}")

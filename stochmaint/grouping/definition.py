@@ -91,7 +91,7 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
         return check(problem, plan)
 
     def evaluate(self, problem: GroupingProblem, plan: GroupingPlan, run: Run) -> Solution:
-        from stochmaint.grouping import sizes
+        from stochmaint.grouping import exact, sizes
         from stochmaint.models.grouping.checker import cap_violations
         from stochmaint.models.grouping.costs import Visits
         from stochmaint.two_stage import values
@@ -105,7 +105,7 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
                 raise InputError("plan.fixed_recourse: cannot be priced by sampling; remove it")
             return Solution(plan)
         if not sampled and sizes.suits_enumeration(problem):
-            return Solution(plan, metrics={"scenarios": sizes.scenario_count(problem)})
+            return exact.evaluate(problem, decisions, run)
         program = self.program(problem, run, run.settings.continuous)
         return values.sampled_solution(program, decisions, values.EVALUATION)
 
@@ -128,10 +128,25 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
             for window, chance in zip(visits.window, visits.probability, strict=True)
             if chance > 0
         )
+        components = result.problem.components
+        if failed := [c.name for c in components if c.has_failed]:
+            advice.insert(0, f"Already at or above the failure threshold: {listing(failed)}")
         return [
             Section("What to do now", advice),
             Section("Chance of maintenance in each window", [f"A visit is made at {used}"], timing),
+            *_taken_as_given(result),
         ]
+
+
+def _taken_as_given(result: Result) -> list[Section]:
+    """Stated figures override derived ones, which surprises whoever then edits the process."""
+    by_level = [c for c in result.problem.components if result.problem.priced_by_level(c)]
+    lines = []
+    if not result.options.get("continuous") and (names := [c.name for c in by_level if c.outcomes]):
+        lines.append(f"The outcomes of {listing(names)}, whatever their level and process")
+    if names := [c.name for c in by_level if c.cost_rate is not None]:
+        lines.append(f"The cost_rate of {listing(names)}, whatever their process and costs")
+    return [Section("Taken as given", lines)] if lines else []
 
 
 def _defaults(given: object) -> Mapping[str, Any]:

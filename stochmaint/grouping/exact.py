@@ -34,18 +34,30 @@ def solve(problem: GroupingProblem, run: Run) -> Solution:
         return Solution(cause=cause)
     costs = program.table
     price = price_function(costs, run.threads)
-    ev_stage, ev = program.expected_value()
     search = _lagrangian_first_stage if sizes.suits_lagrangian(problem) else best_first_stage
-    decisions, bound = search(costs, price, ev_stage, run)
-    rp, recourse = checker.price(costs, decisions, costs.scenarios, run.threads)
+    decisions, bound = search(costs, price, program.expected_value()[0], run)
+    return _priced(program, price, decisions, bound)
+
+
+def evaluate(problem: GroupingProblem, decisions: Decisions, run: Run) -> Solution:
+    program = GroupingProgram(problem, run)
+    return _priced(program, price_function(program.table, run.threads), decisions, None)
+
+
+def _priced(
+    program: GroupingProgram, price: Price, decisions: Decisions, bound: float | None
+) -> Solution:
+    """A first stage with its values. Only a searched one, which has a bound, is reworded."""
+    costs = program.table
+    rp, recourse = checker.price(costs, decisions, costs.scenarios, program.run.threads)
     if abs(rp - price(decisions)) > 1e-9 * max(abs(rp), 1):
-        raise SolverError(f"'exact' priced its plan at {price(decisions)}, and the check at {rp}")
-    check = program.with_cost_rates(checker.report(problem, rp, recourse))
+        raise SolverError(f"'exact' priced a plan at {price(decisions)}, and the check at {rp}")
+    ev_stage, ev = program.expected_value()
     ws = price(everyone(costs.visits, Decision.FORESEE))
     return Solution(
-        program.plan(program.committing(decisions, recourse)),
+        program.plan(decisions if bound is None else program.committing(decisions, recourse)),
         bound,
-        check=check,
+        check=program.with_cost_rates(checker.report(program.problem, rp, recourse)),
         values=values_from(rp, ev, price(ev_stage), ws),
         metrics={"scenarios": costs.scenarios.count},
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from stochmaint.api import as_plan
+from stochmaint.api import ProblemSource, as_plan, as_problem_of
 from stochmaint.models.data import Number
 from stochmaint.models.grouping.checker import cap_violations
 from stochmaint.models.grouping.cost_rate import cost_rate
@@ -22,8 +22,9 @@ from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.scenarios import spell_count
 
 
-def window_costs(problem: GroupingProblem) -> pd.DataFrame:
+def window_costs(problem: ProblemSource) -> pd.DataFrame:
     """Each outcome's cost in each window, without the setup: the paper's Table 3."""
+    problem = as_problem_of(GroupingProblem, problem)
     frames = [
         pd.DataFrame(
             {
@@ -39,8 +40,9 @@ def window_costs(problem: GroupingProblem) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def cost_rates(problem: GroupingProblem) -> pd.DataFrame:
+def cost_rates(problem: ProblemSource) -> pd.DataFrame:
     """Each component's Φ*, preventive threshold and numerical error, beside any given rate."""
+    problem = as_problem_of(GroupingProblem, problem)
     rows = []
     for component in problem.components:
         found = cost_rate(renewal_of(problem, component), component.preventive_threshold)
@@ -58,7 +60,7 @@ def cost_rates(problem: GroupingProblem) -> pd.DataFrame:
 
 
 def recourse(
-    problem: GroupingProblem,
+    problem: ProblemSource,
     plan: GroupingPlan | Result,
     *,
     levels: Mapping[str, float] | None = None,
@@ -72,6 +74,7 @@ def recourse(
     `cost` includes any preparation that was lost, and `setup_share` splits each visit's setup
     evenly, so the two columns add up to the scenario's cost.
     """
+    problem = as_problem_of(GroupingProblem, problem)
     if sum(given is not None for given in (levels, outcomes, scenario)) != 1:
         raise InputError("give exactly one of 'levels', 'outcomes' and 'scenario'")
     chosen: GroupingPlan = as_plan(problem, plan)
@@ -98,6 +101,8 @@ def recourse(
 
 
 def _by_component(problem: GroupingProblem, field: str, given: Mapping[str, float]) -> list[float]:
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(f"{field}: must be a dictionary by component name")
     named, names = {str(name): value for name, value in dict(given).items()}, problem.names
     for name in sorted(named.keys() - set(names)):
         raise InputError(f"{field}: '{name}' is no component; {suggest(name, names)}")

@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import Field
 
 from stochmaint import mpi
+from stochmaint.api import ProblemSource, as_problem_of
 from stochmaint.grouping import exact, sample_search
 from stochmaint.grouping.program import expected_value_plan
 from stochmaint.grouping.search import everyone
@@ -86,7 +87,7 @@ class Simulation:
 
 
 def simulate(
-    problem: GroupingProblem,
+    problem: ProblemSource,
     *,
     periods: int = 40,
     paths: int = 50,
@@ -100,7 +101,7 @@ def simulate(
     """
     _Settings(periods=periods, paths=paths, seed=seed)
     with mpi.failing_together(), Display(progress) as display:
-        world = _World(problem, periods, seed)
+        world = _World(as_problem_of(GroupingProblem, problem), periods, seed)
 
         def follow(path: int) -> list[dict[str, float | str]]:
             display.show_count("simulating paths", path, paths)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochmaint.api import solve
+from stochmaint.api import ProblemSource, as_problem_of, solve
 from stochmaint.grouping.program import ContinuousProgram
 from stochmaint.models.grouping.plan import decisions_of
 from stochmaint.models.grouping.problem import Component, Discretization, GroupingProblem
@@ -20,12 +20,13 @@ SIX_SHAPES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 
 
 def discretization_cost(
-    problem: GroupingProblem, *, samples: int = 100_000, seed: int = 0
+    problem: ProblemSource, *, samples: int = 100_000, seed: int = 0
 ) -> Estimate:
     """How much more the discretized problem's plan costs than a plan for the continuous law.
 
     Both are priced under the continuous gamma law on the same fresh draws.
     """
+    problem = as_problem_of(GroupingProblem, problem)
     program = ContinuousProgram(problem, Run(Options(seed=seed, samples=samples)))
     results = (
         solve(problem, seed=seed),
@@ -69,7 +70,7 @@ def six_components() -> GroupingProblem:
     )
 
 
-def factorial_design(problem: GroupingProblem | None = None, **options: Any) -> pd.DataFrame:
+def factorial_design(problem: ProblemSource | None = None, **options: Any) -> pd.DataFrame:
     """Section 6.2's 27 runs over preparation, setup and downtime cost. `options` go to `sweep`.
 
     Repair and preparation always add up to 10. The default problem is the paper's six components
@@ -87,7 +88,7 @@ def factorial_design(problem: GroupingProblem | None = None, **options: Any) -> 
         "components.*.downtime_cost": [10, 100, 500],
     }
     table = sweep(
-        problem or six_components(),
+        as_problem_of(GroupingProblem, problem or six_components()),
         levels,
         changes={"preparation_cost": with_preparation},
         **options,

@@ -176,6 +176,13 @@ def evaluate(program: Program, first_stage: FirstStage) -> Solution:
     if scenarios is None or scenarios.count > program.most_priced or program.run.options.samples:
         return sampled_solution(program, first_stage, EVALUATION)
     listed = scenarios.listed()
-    cost = objective_value(program.costs(first_stage, listed), listed.probabilities, program.cvar)
-    check = replace(program.details(first_stage, listed), objective=cost)
-    return Solution(program.plan(first_stage), check=check, metrics={"scenarios": listed.count})
+    ev_stage, ev = program.expected_value()
+    rp, eev = (
+        _objective(program, partial(program.costs, x), listed) for x in (first_stage, ev_stage)
+    )
+    return Solution(
+        program.plan(first_stage),
+        check=replace(program.details(first_stage, listed), objective=rp),
+        values=values_from(rp, ev, eev, _objective(program, program.foresight_costs, listed)),
+        metrics={"scenarios": listed.count},
+    )

@@ -113,3 +113,23 @@ def test_all_fifteen_lasers_are_solved_exactly(shared, tmp_path):
     path.write_text(text.replace("../data", (shared / "data").as_posix()))
     result = sm.solve(path)
     assert (result.status, result.metrics["scenarios"]) == ("optimal", 3**15)
+
+
+def test_the_summary_names_what_has_failed_and_what_was_given():
+    pumps = sm.load("pumps")
+    failed = pumps.components[0].replace(level=150, outcomes=None)
+    summary = sm.solve(pumps.replace(components=[failed, pumps.components[1]])).summary()
+    assert "above the failure threshold: pump 1\n" in summary
+    assert "The outcomes of pump 2," in summary
+    assert "given" not in sm.solve("bearings").summary()
+
+
+def test_functions_take_a_case_name_and_refuse_another_model():
+    assert len(sm.grouping.window_costs("pumps")) == 6
+    with pytest.raises(sm.InputError, match="give one for 'grouping'"):
+        sm.grouping.simulate("subsea")
+
+
+def test_evaluating_the_best_plan_gives_its_values():
+    result = sm.solve("bearings")
+    assert sm.evaluate("bearings", result).values == result.values
