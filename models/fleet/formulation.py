@@ -12,6 +12,7 @@ from stochmaint.models.fleet.problem import FleetProblem, require_certain
 
 Poll = Callable[[], None]
 
+_MARGIN = 0.01
 _LONGEST_LIFE = 1001
 """In periods, and past any horizon. A larger big M lets a solver's tolerance pass for a repair."""
 
@@ -75,15 +76,28 @@ def _track_ruls(model: Any, fleet: FleetArrays, poll: Poll) -> None:
         restored, threshold = float(min(fleet.restored[j], ceiling[j])), float(fleet.threshold[j])
         big_m = max(initial, restored, threshold) - min(initial, restored, threshold) + length
         before = float(initial)
+        near = [r for r in (before, restored) if r < threshold + (fleet.periods + 1) * length]
+        least = _least_rul(threshold, near, length) if near else threshold
         for period in model.periods:
             key = fleet.facilities[i], fleet.types[j], period
             rul, repair = model.rul[key], model.repair[key]
-            rul.setlb(threshold - ROUNDING * length)
+            rul.setlb(least)
             model.ageing.add(rul <= before - length + big_m * repair)
             model.ageing.add(rul >= before - length - big_m * repair)
             model.restoring.add(rul >= restored - big_m * (1 - repair))
             model.restoring.add(rul <= restored + big_m * (1 - repair))
             before = rul
+
+
+def _least_rul(threshold: float, origins: list[float], length: float) -> float:
+    """The threshold, moved clear of the values that a RUL can take, with each left on its side.
+
+    A bound within the solver's tolerance of such a value misleads its presolve.
+    """
+    above = [((rul - threshold) / length + ROUNDING) % 1 - ROUNDING for rul in origins]
+    lowest_allowed, highest_forbidden = min(above), max(above) - 1
+    margin = min(_MARGIN, (lowest_allowed - highest_forbidden) / 2)
+    return threshold + length * min(max(0.0, highest_forbidden + margin), lowest_allowed - margin)
 
 
 def _repair_dependents_together(model: Any, fleet: FleetArrays, poll: Poll) -> None:

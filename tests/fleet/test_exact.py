@@ -120,6 +120,26 @@ def test_a_life_without_end_does_not_break_the_big_m():
     assert_optimum(sm.solve(problem, "paper"), optimum(problem))
 
 
+def test_a_rul_that_ends_at_its_threshold_does_not_mislead_presolve():
+    seal = {"design_life": 30, "repair_time": 5, "spare_cost": 1, "crew_size": 0}
+    kinds = [
+        kind(design_life=7, repair_time=2, spare_cost=0, crew_size=0.5, crew_cost=0.5),
+        kind("seal", **seal, spares=[1, 0, 1], spare_stock=2, restock=[0, 0, 1]),
+    ]
+    facilities = [
+        {"name": "A", "rul": [4, 9], "output": [8, 6, 8]},
+        {"name": "B", "rul": [40, 6], "output": 6},
+    ]
+    prices = {"startup_cost": 5, "output_price": [1, 0, 0], "min_output": [2, 0, 2]}
+    horizon = {"periods": 3, "period_length": 2, "allow_overrun": True}
+    problem = fleet([], kinds, facilities=facilities, **prices, **horizon)
+    assert_optimum(sm.solve(problem, "paper"), optimum(problem))
+
+
+def test_a_rul_just_short_of_its_threshold_is_repaired():
+    assert sm.solve(fleet([[6 - 1e-7]]), "paper").metrics["repairs"] == 1
+
+
 def test_a_built_model_can_be_extended():
     import pyomo.environ as pyo
 
