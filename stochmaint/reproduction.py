@@ -41,8 +41,9 @@ class Reproductions:
         """One row for each published figure."""
         return _table(self.papers)
 
-    def summary(self) -> str:
-        return as_text(self._sections(), most_rows=None, width=120)
+    def summary(self, all_rows: bool = False) -> str:
+        """The totals and the figures that do not match; with `all_rows`, those that do as well."""
+        return as_text(self._sections(all_rows), most_rows=None, width=120)
 
     def to_dict(self) -> dict[str, Any]:
         """The comparisons as strict JSON data."""
@@ -63,13 +64,16 @@ class Reproductions:
             "versions": package_versions(),
         }
 
-    def _sections(self) -> list[Section]:
-        parts = [part for name, paper in self.papers.items() for part in _describe(name, paper)]
+    def _sections(self, all_rows: bool) -> list[Section]:
+        papers = self.papers.items()
+        parts = [part for name, paper in papers for part in _describe(name, paper, all_rows)]
         totals = [{"paper": name, **_counts(paper)} for name, paper in self.papers.items()]
         lines = [f"Computed in {self.seconds:.1f} s"]
         if self.files:
             lines.append(f"Wrote {len(self.files)} files to {self.files[0].parent.parent}")
-        return [*parts, Section("In all", lines, pd.DataFrame(totals))]
+        if not all_rows:
+            lines.append("Figures that match are left out below; --all (all_rows=True) lists them.")
+        return [Section("In all", lines, pd.DataFrame(totals)), *parts]
 
     def __str__(self) -> str:
         return self.summary()
@@ -78,7 +82,7 @@ class Reproductions:
         return f"<Reproductions of {', '.join(self.papers)}: {len(self.table)} comparisons>"
 
     def _repr_html_(self) -> str:
-        return as_html(self._sections(), most_rows=None)
+        return as_html(self._sections(all_rows=True), most_rows=None)
 
 
 def reproduce(
@@ -164,21 +168,30 @@ def _counts(paper: Reproduction) -> dict[str, int]:
     return {verdict: counts[verdict] for verdict in get_args(Verdict)}
 
 
-def _describe(name: str, paper: Reproduction) -> list[Section]:
+def _figure(value: float | str | None) -> str:
+    """A probability just below 1 must not read as 1, which is another policy."""
+    if isinstance(value, float) and value < 1 and number(value) == "1":
+        return f"1 - {1 - value:.2g}"
+    return number(value)
+
+
+def _describe(name: str, paper: Reproduction, all_rows: bool) -> list[Section]:
     """Many rows share a reason, so reasons are numbered and given once."""
     reasons: dict[str, int] = {}
     rows = []
     for row in paper.comparisons:
         verdict: str = row.verdict
+        if verdict == "matches" and not all_rows:
+            continue
         if row.reason:
             verdict += f" [{reasons.setdefault(row.reason, len(reasons) + 1)}]"
         elif verdict == "differs":
             verdict += " (reason unknown)"
         rows.append(
-            (row.source, row.quantity, number(row.published), number(row.computed), verdict)
+            (row.source, row.quantity, _figure(row.published), _figure(row.computed), verdict)
         )
     table = pd.DataFrame(rows, columns=["source", "quantity", "published", "computed", "verdict"])
-    parts = [Section(name, [paper.citation], table)]
+    parts = [Section(name, [paper.citation] + ([] if rows else ["Every figure matches."]), table)]
     if reasons:
         parts.append(Section(f"{name}: reasons", [f"[{n}] {text}" for text, n in reasons.items()]))
     return parts

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from stochmaint.plotting import GREY, label_rows, new_figure, whole_ticks
+from stochmaint.plotting import GREY, PALETTE, label_rows, new_figure, whole_ticks
 
 _MOST_PANELS = 12
+_KEYS_IN_A_ROW = 5
+# Black is kept for the threshold and for maintenance.
+_LOOKS = [(colour, style) for style in ("-", ":", "-.") for colour in PALETTE[:-1]]
 
 
 def draw_states(
@@ -57,7 +60,9 @@ def rul_panels(groups: Sequence[Panel], noun: str = "groups") -> Figure:
     shown = [groups[index] for index in sorted(np.argsort(upkeep, kind="stable")[:_MOST_PANELS])]
     columns = min(len(shown), 3)
     rows = math.ceil(len(shown) / columns)
-    figure, panels = new_figure(rows, columns, size=(max(3.3 * columns, 7), 2.1 * rows + 1.2))
+    keys = _track_keys(max(group.tracks.component.max() for group in shown))
+    height = 2.1 * rows + 1.0 + 0.22 * math.ceil(len(keys) / _KEYS_IN_A_ROW)
+    figure, panels = new_figure(rows, columns, size=(max(3.3 * columns, 7.5), height))
     for axes, group in zip(panels, shown, strict=False):
         _draw_tracks(axes, group)
     for axes in panels[len(shown) :]:
@@ -65,19 +70,34 @@ def rul_panels(groups: Sequence[Panel], noun: str = "groups") -> Figure:
     part = f" in the {len(shown)} most maintained of {len(groups)} {noun}"
     figure.suptitle("Planned RUL of each component" + part * (len(shown) < len(groups)))
     figure.supylabel("RUL at the start of the period", size=10)
-    handles = [
+    figure.legend(
+        handles=keys, loc="outside lower center", ncols=_KEYS_IN_A_ROW, frameon=False, fontsize=9
+    )
+    return figure
+
+
+def _look(component: int) -> dict[str, Any]:
+    colour, style = _LOOKS[component - 1] if component <= len(_LOOKS) else (GREY, "-")
+    return {"color": colour, "linestyle": style}
+
+
+def _track_keys(components: int) -> list[Line2D]:
+    labels = [f"component {n}" for n in range(1, len(_LOOKS) + 1)] + ["the others"]
+    return [
+        *(Line2D([], [], label=text, **_look(n)) for n, text in enumerate(labels[:components], 1)),
         Line2D([], [], color=GREY, marker="o", markersize=4, ls="", label="working"),
         Line2D([], [], color="black", marker="x", ls="", label="in maintenance"),
         Line2D([], [], color="black", ls="--", lw=1, label="threshold"),
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
-    return figure
 
 
 def _draw_tracks(axes: Axes, group: Panel) -> None:
     for _, track in group.tracks.groupby("component"):
+        look = _look(track.component.iloc[0])
         working = (track.state == "working").tolist()
-        axes.plot(track.period, track.rul, lw=1.2, marker="o", markersize=3, markevery=working)
+        axes.plot(
+            track.period, track.rul, lw=1.2, marker="o", markersize=3, markevery=working, **look
+        )
     down = group.tracks[group.tracks.state == "maintenance"]
     axes.plot(down.period, down.rul, "x", color="black")
     axes.axhline(group.threshold, color="black", ls="--", lw=1)

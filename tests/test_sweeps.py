@@ -265,3 +265,7 @@ def test_an_unfinished_sweep_leaves_an_earlier_table_alone(cli, monkeypatch, tmp
 def test_the_table_never_replaces_the_problem(cli, file):
     assert cli("sweep", file, "--vary", "capacity=8", "--output", file).exit_code == 2
     assert sm.load(file) == line()
+
+
+def test_the_command_prints_columns_under_their_real_names(cli):
+    assert "shortage_cost" in cli("sweep", "bottling", "--vary", "shortage_cost=1").stdout

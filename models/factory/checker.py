@@ -90,7 +90,7 @@ def check(problem: FactoryProblem, plan: FactoryPlan, *, dated: bool = False) ->
     }
     output = problem.ideal_output * np.array(shares, dtype=float)
     tables = {
-        "output": pd.DataFrame(
+        "periods": pd.DataFrame(
             {
                 "period": np.arange(1, problem.periods + 1),
                 "output": output,

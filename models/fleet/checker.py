@@ -26,7 +26,7 @@ def check(problem: FleetProblem, plan: FleetPlan) -> Check:
     replay = Replay.of(problem, plan)
     costs = {name: float(by_period.sum()) for name, by_period in replay.costs.items()}
     metrics = {
-        "repairs": int(replay.repairs.sum()),
+        "maintenance_actions": int(replay.repairs.sum()),
         "facilities_repaired": int(replay.repairs.any(axis=(1, 2)).sum()),
         "startups": int(replay.down_share.any(axis=0).sum()),
         "downtime": float(replay.down_share.sum()),

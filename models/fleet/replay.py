@@ -66,13 +66,13 @@ class Replay:
         """Each kind of cost by period."""
         fleet = self.fleet
         costs = {
-            "startup_cost": fleet.startup_cost * self.down_share.any(axis=0),
-            "spare_cost": fleet.spare_cost @ self.starts,
-            "crew_cost": (fleet.crew_size * fleet.crew_cost) @ self.starts,
-            "downtime_cost": (fleet.stop_cost * self.down_share).sum(axis=0),
+            "startup_spend": fleet.startup_cost * self.down_share.any(axis=0),
+            "spare_spend": fleet.spare_cost @ self.starts,
+            "crew_spend": (fleet.crew_size * fleet.crew_cost) @ self.starts,
+            "downtime_spend": (fleet.stop_cost * self.down_share).sum(axis=0),
         }
         if fleet.overdue_cost is not None:
-            costs["overdue_cost"] = fleet.overdue_cost * self.below_threshold.sum(axis=(0, 1))
+            costs["overdue_spend"] = fleet.overdue_cost * self.below_threshold.sum(axis=(0, 1))
         return costs
 
     def schedule_table(self) -> pd.DataFrame:
@@ -96,7 +96,7 @@ class Replay:
                 "period": np.arange(1, fleet.periods + 1),
                 "startup": self.down_share.any(axis=0),
                 "facilities_down": (self.down_share > 0).sum(axis=0),
-                "repairs": self.starts.sum(axis=0),
+                "maintenance_starts": self.starts.sum(axis=0),
                 "crews_used": fleet.crew_size @ self.starts,
                 "shared_crew_available": _blank_if_unlimited(fleet.shared_crews),
                 "full_output": fleet.output.sum(axis=0),

@@ -1,7 +1,7 @@
 """Replay a line's plan without a solver."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ def check(problem: LineProblem, plan: LinePlan) -> Check:
         *_component_violations(problem, working, starts),
         *redundancy.coverage_violations(working, [stage.required for stage in problem.stages]),
         *_production_violations(problem, production),
-        *_inventory_violations(plan, production),
+        *inventory_violations(plan, production["inventory"].tolist()),
         *_budget_violations(problem, actions),
     )
     costs = {name: math.fsum(production[name]) for name in COSTS}
@@ -98,8 +98,7 @@ def _production_violations(problem: LineProblem, production: pd.DataFrame) -> It
             yield f"the line makes {quantity} units in period {period}, when it does not run"
 
 
-def _inventory_violations(plan: LinePlan, production: pd.DataFrame) -> Iterator[str]:
-    stocks = production["inventory"].tolist()
+def inventory_violations(plan: LinePlan, stocks: Sequence[float]) -> Iterator[str]:
     for period, _, stated in plan.rows("production"):
         if stated is not None and not math.isclose(stated, stocks[period - 1], abs_tol=1e-6):
             yield (

@@ -15,7 +15,7 @@ from stochmaint.scenario_gen.errors import InputError, suggest
 class LinePlan(Plan):
     """Which components work, when each maintenance action starts, and what the line makes.
 
-    A negative inventory is a backlog. One given as None is worked out from the quantities.
+    A negative inventory is a backlog. It may be None, as `evaluate` works it out afresh.
     """
 
     working = Table(stage=Name, component=PositiveCount, period=PositiveCount)

@@ -59,15 +59,7 @@ def decide(
     *,
     shocks: PerComponent | None = None,
 ) -> Decision:
-    """Apply a policy to measured levels, and give the reason for each component's action.
-
-    Args:
-        problem: The system.
-        levels: By name, or in the order of the components; by default their own `level`.
-        policy: By default the problem's own.
-        shocks: The damage measured on disassembled components. The mean stands in for any
-            that is not given.
-    """
+    """Apply a policy to measured levels, and give the reason for each component's action."""
     policy = stated_policy(problem, policy)
     level = _per_component(problem, "levels", levels, problem.column("level"))
     shock = _per_component(problem, "shocks", shocks, problem.column("mean_shock"))
@@ -99,7 +91,7 @@ def stated_policy(problem: OpportunisticProblem, policy: object, field: str = "p
         )
     if not isinstance(policy, Policy):
         raise InputError(
-            f"{field}: must be a Policy, such as result.plan.policy, not a {type(policy).__name__}"
+            f"{field}: must be a Policy or a result that holds one, not a {type(policy).__name__}"
         )
     return policy
 

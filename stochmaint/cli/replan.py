@@ -34,8 +34,6 @@ def replan(
 ) -> None:
     """Replan a fleet from new RUL readings, with the executed repairs fixed."""
     with common.command() as answer:
-        from stochmaint.fleet.replanning import load_followed
-
         common.check_output(output, file, plan, readings)
         problem = sm.load(file)
         layout = {
@@ -50,7 +48,7 @@ def replan(
             raise sm.InputError(f"--set {name}: is no setting of a method; see --help")
         result = sm.fleet.replan(
             problem,
-            load_followed(plan, problem),
+            plan,
             periods_passed,
             readings and {"file": readings, **layout},
             method,

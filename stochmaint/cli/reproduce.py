@@ -17,6 +17,9 @@ def reproduce(
     full: Annotated[
         bool, typer.Option("--full", help="Run the papers' sweeps too; this takes minutes.")
     ] = False,
+    all_rows: Annotated[
+        bool, typer.Option("--all", help="List the figures that match too.")
+    ] = False,
     output: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="For tables and figures; with --full, ./reproduction."),
@@ -28,4 +31,4 @@ def reproduce(
     with common.command() as answer:
         folder = Path("reproduction") if full and output is None else output
         found = sm.reproduce(paper, full, folder, progress=not quiet)
-        answer(common.as_json(found.to_dict()) if json_only else found.summary())
+        answer(common.as_json(found.to_dict()) if json_only else found.summary(all_rows))

@@ -149,14 +149,18 @@ def _document(model: str, parameters: list[str], table: "pd.DataFrame") -> dict[
 
 
 def _summary(parameters: list[str], table: "pd.DataFrame", unsaved: bool) -> str:
-    from stochmaint.summary import MOST_ROWS, Section, as_text
+    from stochmaint.summary import MOST_ROWS, Section, as_text, number
 
     figures = [name for name in _SHOWN if name in table and table[name].notna().any()]
     shown = table[parameters + figures].round({"seconds": 2, "gap": 6})
     others = table.shape[1] - shown.shape[1]
     lines = [f"{others} further columns are in --output and --json."]
     title = f"{len(table)} run{'s' * (len(table) > 1)}"
-    return as_text([Section(title, lines, shown)], None if unsaved else MOST_ROWS)
+    # A section's table would respell and fold the names that scripts need exactly.
+    cells = (shown if unsaved else shown.head(MOST_ROWS)).astype(object).map(number)
+    hidden = len(shown) - len(cells)
+    remark = f"\n... and {hidden:,} more rows in --output" if hidden else ""
+    return f"{as_text([Section(title, lines)])}\n\n{cells.to_string(index=False)}{remark}"
 
 
 def _save(output: Path, table: "pd.DataFrame", document: str) -> None:

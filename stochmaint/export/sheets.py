@@ -11,12 +11,15 @@ from stochmaint.result import Result
 
 
 def plan_table(result: Result) -> pd.DataFrame:
-    """The plan in one table. Several parts are stacked, and a column `table` tells them apart."""
+    """The plan in one table. A column `table` names each row's part, unless the headings do."""
     if result.plan is None:
         return pd.DataFrame([{"status": result.status, "cause": result.cause}])
     parts = result.plan.frames()
-    if len(parts) == 1:
-        return pd.DataFrame(next(iter(parts.values())))
+    filled = {name: part for name, part in parts.items() if len(part)}
+    first = next(iter((filled or parts).values()))
+    if len(filled) <= 1 and sum(set(part) == set(first) for part in parts.values()) == 1:
+        return pd.DataFrame(first)
+    parts = filled or parts
     columns = dict.fromkeys(["table", *(column for part in parts.values() for column in part)])
     rows = [
         {"table": name, **row} for name, part in parts.items() for row in part.to_dict("records")

@@ -5,8 +5,8 @@ from ._model import Process as Process
 from ._model import Uncertainty as Uncertainty
 from ._model import generate as generate
 from .history import fit_rates as fit_rates
-from .studies import budget_curve as budget_curve
+from .studies import budget_study as budget_study
 from .studies import compare_policies as compare_policies
 from .studies import risk_study as risk_study
-from .study_plots import plot_budget_curve as plot_budget_curve
+from .study_plots import plot_budget_study as plot_budget_study
 from .study_plots import plot_risk_study as plot_risk_study

@@ -25,10 +25,11 @@ class Factory(Definition[FactoryProblem, FactoryPlan]):
         "paper": Method("stochmaint.factory.methods:paper", "the paper's big-M model, M1 or M2"),
     }
     plots: ClassVar[Mapping[str, str]] = {
-        "systems": "stochmaint.factory.plots:system_states",
+        "states": "stochmaint.factory.plots:system_states",
         "output": "stochmaint.factory.plots:output",
         "rul": "stochmaint.factory.plots:rul_tracks",
         "risk": "stochmaint.factory.plots:risk",
+        "progress": "stochmaint.progress_plot:plot_progress",
     }
     formulations: ClassVar[Mapping[str, str]] = {
         "paper": "stochmaint.models.factory.formulation:build"

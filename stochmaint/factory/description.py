@@ -19,7 +19,7 @@ def describe(result: Result) -> Iterator[Section]:
 
 
 def _output(result: Result) -> Section:
-    output, systems = result.tables["output"], result.tables["systems"]
+    output, systems = result.tables["periods"], result.tables["systems"]
     short = output[output.lost_output > 0]
     if short.empty:
         return Section("Output", ["The factory runs at full output in every period."])

@@ -34,7 +34,7 @@ def stacked_states(results: dict[str, Result]) -> Figure:
 
 def output(result: Result) -> Figure:
     """Output and maintenance starts in each period, beside their limits."""
-    table, problem = result.tables["output"], result.problem
+    table, problem = result.tables["periods"], result.problem
     figure, (made, started) = new_figure(2, size=(8, 5), sharex=True, height_ratios=(2, 1))
     made.bar(table.period, table.output, color=BLUE, label="made")
     made.bar(table.period, table.lost_output, bottom=table.output, color="#DDDDDD", label="lost")
@@ -45,7 +45,8 @@ def output(result: Result) -> Figure:
     started.set(xlabel="Period", ylabel="Maintenance\nstarts")
     started.yaxis.get_major_locator().set_params(integer=True, nbins=4)  # type: ignore[call-arg]
     plotting.whole_ticks(started)
-    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    figure.suptitle("Output and maintenance in each period")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 

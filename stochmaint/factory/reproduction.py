@@ -94,7 +94,7 @@ def _table_8() -> Iterator[Comparison]:
         ):
             quantity = f"{model} RUL in period {period}"
             yield Comparison("Table 8", quantity, float(printed), rul, 0.01, _INFERRED)
-        period = int(tables["output"].maintenance_starts.argmax()) + 1
+        period = int(tables["periods"].maintenance_starts.argmax()) + 1
         yield Comparison("Section 5.3.1", f"{model} maintenance period", _MAINTAINED[model], period)
 
 
@@ -111,13 +111,13 @@ def _worked_example() -> Iterator[Comparison]:
         ]
         return check(problem, from_flags(problem, [np.array([[runs]]) for runs in flags]))
 
-    output = float(running(1, 3, 1, 1).tables["output"].output.iloc[0])
+    output = float(running(1, 3, 1, 1).tables["periods"].output.iloc[0])
     yield Comparison("Section 3.1.2", "output with 1, 3, 1 and 1 systems up", 33.3, output, 0.05)
     verdicts = {count: running(1, count, 1, 1) for count in range(5)}
     allowed = [
         count
         for count, verdict in verdicts.items()
-        if not verdict.violations and verdict.tables["output"].output.iloc[0] == output
+        if not verdict.violations and verdict.tables["periods"].output.iloc[0] == output
     ]
     quantity = "systems that process 2 runs at that output"
     yield Comparison("Section 3.2", quantity, "2", " or ".join(map(str, allowed)))

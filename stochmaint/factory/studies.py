@@ -21,13 +21,6 @@ VARIANTS = ("as given", "no redundancy", "common threshold", "2-out-of-n")
 _DEFAULTS: dict[str, Any] = {"time_limit": 30}
 
 
-def _factory(source: api.ProblemSource) -> FactoryProblem:
-    problem = api.as_problem(source)
-    if not isinstance(problem, FactoryProblem):
-        raise InputError(f"problem: this study is of a 'factory', not a '{problem.model}'")
-    return problem
-
-
 def _each_type(
     problem: FactoryProblem, changes: Callable[[ComponentType], dict[str, Any]]
 ) -> FactoryProblem:
@@ -62,14 +55,19 @@ def compare_policies(problem: api.ProblemSource, **options: Any) -> pd.DataFrame
     the highest of all types. Under 2-out-of-n every type with two components or more needs two.
     """
     options = _DEFAULTS | options
-    return sweep(_factory(problem), {"policy": VARIANTS}, changes={"policy": variant}, **options)
+    return sweep(
+        api.as_problem_of(FactoryProblem, problem),
+        {"policy": VARIANTS},
+        changes={"policy": variant},
+        **options,
+    )
 
 
-def budget_curve(
+def budget_study(
     problem: api.ProblemSource, budgets: Iterable[float] | None = None, **options: Any
 ) -> pd.DataFrame:
     """The least loss at each budget; by default at up to 11, from 0 to 1.25 times the given one."""
-    problem = _factory(problem)
+    problem = api.as_problem_of(FactoryProblem, problem)
     if budgets is None:
         if problem.maintenance_cost == 0:
             raise InputError("maintenance_cost: is 0, so no budget ever binds; give it a value")
@@ -100,7 +98,7 @@ def risk_study(
     M2 takes gamma1 = 1 - gamma2. Every plan is judged by `evaluate`, on numbers that no search
     has seen. `options` go to `solve`. After Ctrl-C the rows so far are returned.
     """
-    problem = _factory(problem)
+    problem = api.as_problem_of(FactoryProblem, problem)
     plain = with_levels(problem)
     runs: list[tuple[Literal["M1", "M2", "max_risk"], float, FactoryProblem]] = [
         ("M1", 0.5, plain),

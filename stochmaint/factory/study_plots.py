@@ -21,9 +21,9 @@ def _solved(table: pd.DataFrame, source: str, *columns: str) -> pd.DataFrame:
     return table[table.objective.notna()].astype({"objective": float, "bound": float})
 
 
-def plot_budget_curve(table: pd.DataFrame) -> Figure:
-    """Loss against budget, from `budget_curve`. The optimum lies in the shaded range."""
-    solved = _solved(table, "budget_curve", "budget").sort_values("budget")
+def plot_budget_study(table: pd.DataFrame) -> Figure:
+    """Loss against budget, from `budget_study`. The optimum lies in the shaded range."""
+    solved = _solved(table, "budget_study", "budget").sort_values("budget")
     figure, (axes,) = new_figure()
     axes.plot(solved.budget, solved.objective, "o-", color=BLUE, label="best plan")
     if (solved.objective - solved.bound > 1e-6).any():

@@ -101,6 +101,10 @@ def load_result(path: str | PathLike[str]) -> Result:
 
 def load_plan(path: str | PathLike[str], problem: Problem) -> Any:
     """The plan for `problem` in a result file, or in a file that holds a plan's tables alone."""
+    if Path(path).suffix.lower() == ".csv":
+        from stochmaint.files.plans import read_plan
+
+        return read_plan(path, registry.definition(problem.model).plan_type)
     document = _read(path)
     with naming(path):
         model = document.pop("model", problem.model)

@@ -214,8 +214,8 @@ class BookingProgram(Program):
         price, late_price = self._fleet.startup_cost, self._law.unbooked_startup_cost
         booked = startups & (price <= late_price) if first_stage is None else first_stage > 0
         costs = {name: float(cost.sum()) for name, cost in replay.costs.items()} | {
-            "startup_cost": price * float(booked.sum()),
-            "unbooked_startup_cost": late_price * float((startups & ~booked).sum()),
+            "startup_spend": price * float(booked.sum()),
+            "unbooked_startup_spend": late_price * float((startups & ~booked).sum()),
         }
         overdue = np.argwhere(replay.below_threshold.any(axis=2))
         return _Recourse(booked, startups, np.argwhere(replay.repairs), overdue, costs)

@@ -42,8 +42,8 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
     }
     plots: ClassVar[Mapping[str, str]] = {
         name: f"stochmaint.fleet.plots:plot_{name}"
-        for name in ("schedule", "facility", "output", "rul", "costs", "progress")
-    }
+        for name in ("schedule", "facility", "output", "rul", "costs", "values")
+    } | {"progress": "stochmaint.progress_plot:plot_progress"}
     formulations: ClassVar[Mapping[str, str]] = {
         "paper": "stochmaint.fleet.building:paper",
         "fast": "stochmaint.fleet.building:fast",

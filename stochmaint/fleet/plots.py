@@ -26,6 +26,7 @@ from stochmaint.plotting import (
 )
 from stochmaint.result import Result
 from stochmaint.scenario_gen.errors import InputError
+from stochmaint.two_stage import plots as two_stage_plots
 
 _MOST_LABELLED_ROWS = 40
 _MOST_TRACKS = 12
@@ -113,21 +114,20 @@ def plot_costs(result: Result) -> Figure:
     return _with_legend(figure)
 
 
-def plot_progress(result: Result) -> Figure:
-    """The best cost and the proven bound while the method ran."""
-    if "progress" not in result.tables:
-        raise InputError(f"plot: '{result.method}' recorded no progress; plot a solved result")
-    progress = result.tables["progress"]
-    figure, (axes,) = new_figure()
-    for column, label in (("objective", "best plan"), ("bound", "proven bound")):
-        axes.step(progress["seconds"], progress[column], ".-", where="post", label=label)
-    axes.set(xlabel="Seconds", ylabel="Cost", title=f"Progress of {result.method}")
-    return _with_legend(figure)
+def plot_values(result: Result) -> Figure:
+    """What modelling the uncertain RULs is worth."""
+    if result.problem.uncertainty is None:
+        raise InputError("plot: 'values' needs a fleet with uncertainty")
+    return two_stage_plots.plot_values(result)
 
 
 def plot_study(study: pd.DataFrame) -> Figure:
     """Counts and costs against the first column of a fleet's sweep (Figures 8 to 10)."""
-    counts = {"startups": "start-ups", "downtime": "facility-periods down", "repairs": "repairs"}
+    counts = {
+        "startups": "start-ups",
+        "downtime": "facility-periods down",
+        "maintenance_actions": "repairs",
+    }
     if not isinstance(study, pd.DataFrame) or not {*counts, *COSTS} <= set(study.columns):
         raise InputError("study: has no schedules to draw; give a sweep of a deterministic fleet")
     parameter, places = study.columns[0], np.arange(len(study))

@@ -35,7 +35,7 @@ class _Clock(Data):
 
 def replan(
     problem: api.ProblemSource,
-    plan: FleetPlan | Result | Mapping[str, Any],
+    plan: FleetPlan | Result | Mapping[str, Any] | str | PathLike[str],
     periods_passed: int,
     readings: Readings | None = None,
     method: str = "auto",
@@ -48,7 +48,7 @@ def replan(
 
     Args:
         problem: The fleet, with any prices, outputs or limits brought up to date.
-        plan: The plan that was followed. A result also hands on its earlier readings.
+        plan: The plan that was followed, or its file. A result also hands on its earlier readings.
         periods_passed: How many periods are over, counted from the start of the horizon.
         readings: RULs at the end of them: a file or DataFrame, wide as the paper's Table 6 or with
             the columns facility, component and rul; or `{(facility, component): rul}`.
@@ -56,7 +56,10 @@ def replan(
         method: One of the fleet's deterministic methods.
         **options: As for `solve`.
     """
-    problem = _with_history(api.as_problem(problem), plan)
+    problem = api.as_problem(problem)
+    if isinstance(plan, str | PathLike):
+        plan = _load_followed(Path(plan), problem)
+    problem = _with_history(problem, plan)
     followed = Replay.of(problem, _as_plan(plan))
     passed = _Clock(periods_passed=periods_passed).periods_passed
     _require_continuation(followed, passed)
@@ -73,9 +76,11 @@ def replan(
     return _with_changes(result, fleet, before, notes)
 
 
-def load_followed(path: Path, problem: Problem) -> FleetPlan | Result:
+def _load_followed(path: Path, problem: Problem) -> FleetPlan | Result:
     """The plan in a file; its whole result if that came from a replan, and so holds readings."""
     plan: FleetPlan = load_plan(path, problem)
+    if path.suffix.lower() == ".csv":
+        return plan
     saved = read_document(path.expanduser(), MOST_BYTES).get("problem")
     return load_result(path) if isinstance(saved, dict) and saved.get("executed") else plan
 
@@ -205,7 +210,7 @@ def _with_changes(result: Result, fleet: FleetArrays, before: Mask, notes: list[
         "periods_passed": fleet.passed,
         "overdue": int(fleet.overdue.sum()),
         "previous_cost": fleet.cost(before),
-        "executed_cost": fleet.sunk_cost,
+        "executed_spend": fleet.sunk_cost,
     }
     if fleet.overdue.any():
         notes.append(f"Found below threshold: {_labels(fleet, fleet.overdue)}.")

@@ -119,12 +119,12 @@ def _algorithms(result: Result) -> Iterator[Comparison]:
 
 def _thresholds(study: pd.DataFrame) -> Iterator[Comparison]:
     low, high = study.iloc[0], study.iloc[-1]
-    yield Comparison("Section 6.2", "repairs at 10%", 13, int(high["repairs"]))
-    yield Comparison("Section 6.2", "repairs at 5%", 3, int(low["repairs"]))
+    yield Comparison("Section 6.2", "repairs at 10%", 13, int(high["maintenance_actions"]))
+    yield Comparison("Section 6.2", "repairs at 5%", 3, int(low["maintenance_actions"]))
     drop = 100 * (1 - float(low["downtime"] / high["downtime"]))
     yield Comparison("Section 6.2", "drop in downtime from 10% to 5%, %", 71.4, drop, 0.05)
-    for column in ("startup_cost", "spare_cost", "downtime_cost"):
-        quantity = f"{column.replace('_', ' ')} as the threshold rises"
+    for column in ("startup_spend", "spare_spend", "downtime_spend"):
+        quantity = f"{column.replace('_spend', ' cost')} as the threshold rises"
         yield Comparison("Section 6.2", quantity, "rises", _trend(study[column]))
 
 
@@ -136,7 +136,7 @@ def _limits(studies: dict[str, pd.DataFrame]) -> Iterator[Comparison]:
         ("Section 6.4", studies["shared_crews"][::-1], "a shared pool of crews falls", ""),
     ):
         for column, noun, published in (
-            ("repairs", "repairs", "constant"),
+            ("maintenance_actions", "repairs", "constant"),
             ("startups", "start-ups", "rises"),
         ):
             trend = _trend(study[column])

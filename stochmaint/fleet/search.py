@@ -13,7 +13,7 @@ from stochmaint.models.fleet.arrays import FleetArrays, Mask
 from stochmaint.models.fleet.problem import FleetProblem, require_certain
 from stochmaint.run import Run
 
-STEP_COLUMNS = ["round", "facilities", "improved", "objective", "seconds"]
+STEP_COLUMNS = ["iteration", "facilities", "improved", "objective", "seconds"]
 _ROUNDING = 1e-10
 
 

@@ -21,7 +21,7 @@ class VnsIlpSettings(Data):
     """G_max: the largest share that is freed."""
     patience: Count = 1
     """N_max: the neighbourhood grows after more failures in a row than this."""
-    rounds: PositiveCount = 2
+    iterations: PositiveCount = 2
     """P_max: how often the search runs through all neighbourhood sizes."""
 
     @model_validator(mode="after")
@@ -37,5 +37,5 @@ class VnsIlpSettings(Data):
 class VnsSettings(Data):
     max_facilities: PositiveCount = 10
     """The most facilities that one shake reschedules."""
-    rounds: PositiveCount = 100
+    iterations: PositiveCount = 100
     """How often the search runs through all neighbourhood sizes."""

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochmaint.api import ProblemSource, as_problem
+from stochmaint.api import ProblemSource, as_problem_of
 from stochmaint.models.fleet.problem import FleetProblem
-from stochmaint.scenario_gen.errors import InputError
 from stochmaint.sweeps import sweep
 
 
@@ -29,7 +28,9 @@ def threshold_study(
         return fleet.replace(component_types=[k.replace(threshold=level) for k, level in kinds])
 
     label = "threshold_share"
-    return sweep(_fleet(problem), {label: shares}, changes={label: change}, **options)
+    return sweep(
+        as_problem_of(FleetProblem, problem), {label: shares}, changes={label: change}, **options
+    )
 
 
 def output_study(
@@ -41,7 +42,9 @@ def output_study(
         return fleet.replace(min_output=np.multiply(fleet.min_output, factor).tolist())
 
     label = "min_output_factor"
-    return sweep(_fleet(problem), {label: factors}, changes={label: change}, **options)
+    return sweep(
+        as_problem_of(FleetProblem, problem), {label: factors}, changes={label: change}, **options
+    )
 
 
 def crew_study(
@@ -60,11 +63,6 @@ def crew_study(
         return fleet.replace(component_types=kinds)
 
     label = "shared_crews" if shared else "crews"
-    return sweep(_fleet(problem), {label: crews}, changes={label: change}, **options)
-
-
-def _fleet(source: ProblemSource) -> FleetProblem:
-    problem = as_problem(source)
-    if not isinstance(problem, FleetProblem):
-        raise InputError(f"problem: this study is for a 'fleet', not for '{problem.model}'")
-    return problem
+    return sweep(
+        as_problem_of(FleetProblem, problem), {label: crews}, changes={label: change}, **options
+    )

@@ -6,10 +6,10 @@ from stochmaint.result import Result
 from stochmaint.summary import Section, listing, number
 
 COSTS = {
-    "startup_cost": "start-ups",
-    "spare_cost": "spares",
-    "crew_cost": "crews",
-    "downtime_cost": "lost output",
+    "startup_spend": "start-ups",
+    "spare_spend": "spares",
+    "crew_spend": "crews",
+    "downtime_spend": "lost output",
 }
 
 
@@ -30,7 +30,7 @@ def _changes(result: Result) -> Section:
     metrics, changes = result.metrics, result.tables["changes"]
     lines = [
         f"Periods passed: {metrics['periods_passed']}. The repairs executed in them cost "
-        f"{number(metrics['executed_cost'])}.",
+        f"{number(metrics['executed_spend'])}.",
         f"The whole horizon now costs {number(result.objective)}, against "
         f"{number(metrics['previous_cost'])} for the previous plan."
         if len(changes)
@@ -46,7 +46,9 @@ def _repairs(result: Result) -> list[Section]:
         return [Section("Repairs to make", ["None: no component falls due within the horizon."])]
     visits = to_come.groupby(["period", "facility"], sort=False)["component"].agg(listing)
     line = f"Repairs: {len(to_come):,}. Facility stops: {len(visits):,}."
-    busy = periods.loc[periods["startup"], ["period", "facilities_down", "repairs", "output"]]
+    busy = periods.loc[
+        periods["startup"], ["period", "facilities_down", "maintenance_starts", "output"]
+    ]
     return [
         Section("Repairs to make", [line], visits.rename("components").reset_index()),
         Section("Periods with a start-up", table=busy.join(periods[["min_output", "cost"]])),

@@ -27,18 +27,18 @@ def solve(problem: FleetProblem, run: Run) -> Solution:
     busy = np.flatnonzero((fleet.deadline < fleet.periods).any(axis=1))
     largest = min(run.settings.max_facilities, len(busy))
     steps = []
-    for round_number in range(1, run.settings.rounds + 1):
+    for iteration in range(1, run.settings.iterations + 1):
         size = 1
         while size <= largest and not best.settled:
             chosen = random.choice(busy, size, replace=False).tolist()
             improved = _shake_and_descend(draft, chosen, random, run) and best.offer(
                 draft.schedule()
             )
-            steps.append((round_number, size, improved, best.cost, run.elapsed()))
+            steps.append((iteration, size, improved, best.cost, run.elapsed()))
             size = 1 if improved else size + 1
         if best.settled:
             break
-    return best.solution(iterations=pd.DataFrame(steps, columns=STEP_COLUMNS))
+    return best.solution(search=pd.DataFrame(steps, columns=STEP_COLUMNS))
 
 
 def _shake_and_descend(

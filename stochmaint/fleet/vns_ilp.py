@@ -35,7 +35,7 @@ def solve(problem: FleetProblem, run: Run) -> Solution:
             return Solution(cause=solved_conflict(fleet, run))
         if best.schedule is not None:
             steps += _search(neighbours, best, run.settings)
-    return best.solution(iterations=pd.DataFrame(steps, columns=STEP_COLUMNS))
+    return best.solution(search=pd.DataFrame(steps, columns=STEP_COLUMNS))
 
 
 def least_optimised(counts: Integers, size: int, random: np.random.Generator) -> Integers:
@@ -53,13 +53,13 @@ def _search(
         for share in (settings.initial_share, settings.step_share, settings.max_share)
     )
     counts = np.zeros(fleet_size, dtype=np.int64)
-    for round_number in range(1, settings.rounds + 1):
+    for iteration in range(1, settings.iterations + 1):
         size, failures = initial, 0
         while size <= largest and not best.settled:
             chosen = least_optimised(counts, size, random)
             counts[chosen] += 1
             improved = neighbours.improve(chosen)
-            yield round_number, size, improved, best.cost, best.run.elapsed()
+            yield iteration, size, improved, best.cost, best.run.elapsed()
             size, failures = (initial, 0) if improved else (size, failures + 1)
             if failures > settings.patience:
                 size, failures = size + step, 0

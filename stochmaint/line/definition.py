@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from stochmaint.definition import Definition, Method
+from stochmaint.definition import Definition, Method, Solution
 from stochmaint.line.description import describe
-from stochmaint.models.line.checker import check
-from stochmaint.models.line.plan import LinePlan
+from stochmaint.models.line.checker import check, inventory_violations
+from stochmaint.models.line.plan import LinePlan, production_rows, to_quantities
 from stochmaint.models.line.problem import Component, LineProblem
 from stochmaint.models.plan import Check
 from stochmaint.result import Result
@@ -34,6 +34,7 @@ class Line(Definition[LineProblem, LinePlan]):
         "rota": "stochmaint.line.plots:rota",
         "rul": "stochmaint.line.plots:rul",
         "states": "stochmaint.line.plots:states",
+        "progress": "stochmaint.progress_plot:plot_progress",
     }
     formulations: ClassVar[Mapping[str, str]] = {
         "paper": "stochmaint.models.line.formulation:build"
@@ -56,6 +57,14 @@ class Line(Definition[LineProblem, LinePlan]):
 
     def check(self, problem: LineProblem, plan: LinePlan) -> Check:
         return check(problem, plan)
+
+    def evaluate(self, problem: LineProblem, plan: LinePlan, run: Run) -> Solution:
+        """Inventory is no decision: it follows from the quantities and this problem's demand."""
+        production = list(production_rows(problem, to_quantities(problem, plan)))
+        if stale := next(inventory_violations(plan, [row[-1] for row in production]), None):
+            run.note(f"The inventory was recomputed: {stale}.")
+        rota = {name: plan.rows(name) for name in ("working", "maintenance")}
+        return Solution(LinePlan(**rota, production=production))
 
     def extract(self, problem: LineProblem, model: "ConcreteModel") -> LinePlan:
         from stochmaint.models.line.formulation import extract

@@ -4,12 +4,12 @@ from ._model import GroupCost as GroupCost
 from ._model import OpportunisticPlan as OpportunisticPlan
 from ._model import OpportunisticProblem as OpportunisticProblem
 from ._model import Policy as Policy
-from ._model import decide as decide
 from ._model import generate as generate
-from ._model import group_cost as group_cost
-from .plots import plot_sensitivity as plot_sensitivity
+from .inspection import decide as decide
+from .inspection import group_cost as group_cost
+from .plots import plot_sensitivity_study as plot_sensitivity_study
 from .plots import plot_trace as plot_trace
 from .studies import PolicyComparison as PolicyComparison
-from .studies import compare as compare
-from .studies import sensitivity as sensitivity
+from .studies import compare_policies as compare_policies
+from .studies import sensitivity_study as sensitivity_study
 from .studies import trace as trace

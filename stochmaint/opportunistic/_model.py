@@ -1,10 +1,10 @@
 """The model's public names, gathered here because a lazy stub imports only from its own package."""
 
-from stochmaint.models.opportunistic.decision import Decision, decide
+from stochmaint.models.opportunistic.decision import Decision
 from stochmaint.models.opportunistic.generator import generate
 from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
 from stochmaint.models.opportunistic.problem import Component, OpportunisticProblem
-from stochmaint.models.opportunistic.savings import GroupCost, group_cost
+from stochmaint.models.opportunistic.savings import GroupCost
 
 __all__ = [
     "Component",
@@ -13,7 +13,5 @@ __all__ = [
     "OpportunisticPlan",
     "OpportunisticProblem",
     "Policy",
-    "decide",
     "generate",
-    "group_cost",
 ]

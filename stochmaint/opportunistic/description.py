@@ -25,6 +25,7 @@ def _policy(result: Result) -> Section:
     policy = result.plan.policy
     preventive, economic, structural = map(as_chance, policy.thresholds)
     lines = [
+        "The cost above is this policy's long-run cost per time unit.",
         f"Inspect every {policy.interval:.4g} time units. Replace what has failed, and each "
         "component whose chance of surviving to the next inspection is at most:",
         f"  {preventive} in any case (preventive)",

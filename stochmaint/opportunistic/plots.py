@@ -78,7 +78,8 @@ def plot_trace(
         Line2D([], [], color=colour, marker=marker, linestyle="", label=action)
         for action, (colour, marker) in _MARKS.items()
     ]
-    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), frameon=False)
+    figure.suptitle("A simulated history under the policy")
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     return figure
 
 
@@ -129,9 +130,15 @@ def plot_interval(result: Result) -> Figure:
         (line,) = axes.plot(curve["interval"], curve["cost_rate"], style, label=label)
         band = curve["interval"], curve["low"], curve["high"]
         axes.fill_between(*band, color=line.get_color(), alpha=0.25, linewidth=0)
-    axes.axvline(result.plan.policy.interval, color=GREY, linestyle=":")
+    axes.axvline(
+        result.plan.policy.interval,
+        color=GREY,
+        linestyle=":",
+        label=f"the policy's interval, {result.plan.policy.interval:.4g}",
+    )
+    axes.set_title("Cost against the inspection interval, at fixed thresholds")
     axes.set(xlabel="Inspection interval (time units)", ylabel=f"{_COST_RATE}, with 95% band")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize="small")
+    figure.legend(loc="outside lower center", frameon=False, fontsize="small")
     return figure
 
 
@@ -150,7 +157,7 @@ def plot_search(result: Result) -> Figure:
     lowest = min(best.min(), result.objective)
     if (span := max(best.max(), result.objective) - lowest) > 0:
         axes.set_ylim(lowest - 0.1 * span, lowest + 1.5 * span)
-    axes.set(xlabel="Iteration", ylabel=_COST_RATE)
+    axes.set(xlabel="Iteration", ylabel=_COST_RATE, title=f"Progress of {result.method}")
     whole_ticks(axes)
     axes.legend(frameon=False)
     return figure
@@ -171,17 +178,18 @@ def plot_convergence(result: Result) -> Figure:
     if length <= rates.index[-1]:
         axes.axvline(length, color=GREY, linestyle=":", label="length of a search's simulations")
     axes.set(xlabel="Inspections simulated", ylabel=f"{_COST_RATE} so far")
+    axes.set_title("How the simulated cost settles")
     axes.legend(frameon=False)
     return figure
 
 
-def plot_sensitivity(table: pd.DataFrame) -> Figure:
+def plot_sensitivity_study(table: pd.DataFrame) -> Figure:
     """The best thresholds and the saving over the baseline (Figures 12 to 14).
 
-    `table` comes from `sensitivity`, or from any sweep of one parameter with a `baseline`.
+    `table` comes from `sensitivity_study`, or from any sweep of one parameter with a `baseline`.
     """
     if not isinstance(table, pd.DataFrame) or "saving_percent" not in table:
-        raise InputError("table: must come from sensitivity, or from a sweep with a baseline")
+        raise InputError("table: must come from sensitivity_study, or from a sweep with a baseline")
     parameter = str(table.columns[0])
     values = table[parameter] * (100 if parameter in _SHARES else 1)
     figure, (left, right) = new_figure(1, 2, size=(11, 4.5), sharex=True)
@@ -224,4 +232,5 @@ def _by_replacements(result: Result) -> pd.DataFrame:
 
 
 def _thresholds(policy: Policy) -> str:
-    return ", ".join(map(as_chance, policy.thresholds))
+    names = ("preventive", "economic", "structural")
+    return ", ".join(f"{name} {as_chance(getattr(policy, name))}" for name in names)

@@ -45,7 +45,7 @@ def reproduce(full: bool) -> Reproduction:
     if not full:
         return Reproduction(CITATION, rows)
 
-    from stochmaint.opportunistic.plots import plot_sensitivity
+    from stochmaint.opportunistic.plots import plot_sensitivity_study
 
     tables = {"search": found.tables["search"]}
     figures = {
@@ -54,10 +54,12 @@ def reproduce(full: bool) -> Reproduction:
         "figure_10b_11_interval": stated.plot("interval"),
         "trace": stated.plot("trace"),
     }
-    sweeps = {study: studies.sensitivity("conveyor", study) for study in get_args(studies.Study)}
+    sweeps = {
+        study: studies.sensitivity_study("conveyor", study) for study in get_args(studies.Study)
+    }
     for study, table in sweeps.items():
         tables[f"sensitivity_{study}"] = table
-        figures[f"figure_{_FIGURES[study]}_{study}"] = plot_sensitivity(table)
+        figures[f"figure_{_FIGURES[study]}_{study}"] = plot_sensitivity_study(table)
     return Reproduction(CITATION, [*rows, *_trends(sweeps)], tables, figures)
 
 

@@ -12,10 +12,10 @@ from pydantic import Field
 
 from stochmaint import api
 from stochmaint.models.data import Data, PositiveCount, Probability
-from stochmaint.models.opportunistic.decision import stated_policy
 from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.opportunistic import estimates
+from stochmaint.opportunistic.arguments import PolicySource, as_policy
 from stochmaint.opportunistic.simulation import Purpose, Simulator, Tally
 from stochmaint.run import Options, Run
 from stochmaint.scenario_gen.errors import InputError
@@ -42,15 +42,13 @@ class PolicyComparison:
         )
 
 
-def compare(
-    problem: api.ProblemSource, policy: Policy, baseline: Policy, **options: Any
+def compare_policies(
+    problem: api.ProblemSource, policy: PolicySource, baseline: PolicySource, **options: Any
 ) -> PolicyComparison:
     """Price two policies on the same random numbers. `options` are those of `evaluate`."""
-    system = _as_system(problem)
-    plan = OpportunisticPlan(policy=stated_policy(system, policy))
-    result = api.evaluate(
-        system, plan, baseline=stated_policy(system, baseline, "baseline"), **options
-    )
+    system = api.as_problem_of(OpportunisticProblem, problem)
+    plan = OpportunisticPlan(policy=as_policy(system, policy))
+    result = api.evaluate(system, plan, baseline=as_policy(system, baseline, "baseline"), **options)
     if result.objective is None or result.confidence is None:
         raise InputError(f"policy: {result.cause}")
     sampled, metrics = result.confidence, dict[str, Any](result.metrics)
@@ -66,7 +64,7 @@ class _Design(Data):
     shares: Annotated[tuple[Probability, ...], Field(min_length=1, max_length=1000)]
 
 
-def sensitivity(
+def sensitivity_study(
     problem: api.ProblemSource,
     study: Study,
     shares: Iterable[float] = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0),
@@ -86,7 +84,7 @@ def sensitivity(
     design = _Design.from_dict({"study": study, "shares": shares})
     label = f"{study}_share"
     return sweep(
-        _as_system(problem),
+        api.as_problem_of(OpportunisticProblem, problem),
         {label: design.shares},
         changes={label: partial(_weakened, study)},
         **{"baseline": "single_level", **options},
@@ -111,7 +109,7 @@ class _Length(Data):
 
 def trace(
     problem: api.ProblemSource,
-    policy: Policy | None = None,
+    policy: PolicySource | None = None,
     inspections: int = 40,
     *,
     seed: int = 0,
@@ -121,8 +119,8 @@ def trace(
     `start` is the level after the previous inspection, `level` the one found, and `after` the
     one left by the `action`.
     """
-    system = _as_system(problem)
-    policy, size = stated_policy(system, policy), len(system.components)
+    system = api.as_problem_of(OpportunisticProblem, problem)
+    policy, size = as_policy(system, policy), len(system.components)
     inspections = _Length(inspections=inspections).inspections
     if inspections * size > _MOST_TRACE_ROWS:
         raise InputError(f"inspections: must be at most {_MOST_TRACE_ROWS // size} for this system")
@@ -186,10 +184,3 @@ def running_cost_rates(
         accounts = prices.accounts(Tally.of(policy, runs))
         rates[stop] = accounts.cost / np.where(accounts.operating > 0, accounts.operating, np.nan)
     return pd.DataFrame.from_dict(rates, orient="index")
-
-
-def _as_system(source: api.ProblemSource) -> OpportunisticProblem:
-    problem = api.as_problem(source)
-    if not isinstance(problem, OpportunisticProblem):
-        raise InputError(f"problem: must be of the model 'opportunistic', not '{problem.model}'")
-    return problem

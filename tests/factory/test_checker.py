@@ -72,7 +72,7 @@ def test_states_say_why_a_system_stands_still():
         ["running", "running", "stopped by choice"],
         ["running", "stopped by another process", "stopped by choice"],
     ]
-    assert verdict.tables["output"].output.tolist() == [100, 50, 0]
+    assert verdict.tables["periods"].output.tolist() == [100, 50, 0]
 
 
 def test_within_a_band_maintenance_has_a_window_and_a_track_that_explains_it():

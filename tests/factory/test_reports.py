@@ -30,7 +30,7 @@ def test_plots_show_the_results_own_numbers(dairy):
     result = sm.evaluate("dairy", dairy, samples=2000)
     assert len(drawn(result.plot()).axes[0].get_yticklabels()) == 6
     bars = drawn(result.plot("output")).axes[0].containers[0]
-    assert [bar.get_height() for bar in bars] == result.tables["output"].output.tolist()
+    assert [bar.get_height() for bar in bars] == result.tables["periods"].output.tolist()
     assert drawn(result.plot("rul")).axes[0].lines[0].get_ydata()[0] == 34
     worst = drawn(result.plot("risk")).axes[0].patches[0].get_width()
     assert worst == result.tables["component_risk"].probability.max()
@@ -43,7 +43,7 @@ def test_a_plan_that_never_fails_can_be_shown():
     problem = factory([component_type([[900]], name="$\\x$")], uncertainty=SMALL.uncertainty)
     result = sm.evaluate(problem, sm.solve(problem), samples=100)
     assert "full output" in result.summary()
-    assert all(drawn(result.plot(kind)).axes for kind in ("systems", "rul", "risk"))
+    assert all(drawn(result.plot(kind)).axes for kind in ("states", "rul", "risk"))
 
 
 def test_the_policies_are_the_papers_three():
@@ -57,14 +57,14 @@ def test_the_policies_are_the_papers_three():
     assert table.objective.tolist() == [oracle.optimum(variant(SMALL, n)) for n in table.policy]
 
 
-def test_the_budget_curve_is_the_optimum_at_each_budget():
-    table = sm.factory.budget_curve(SMALL.replace(budget=200))
+def test_the_budget_study_is_the_optimum_at_each_budget():
+    table = sm.factory.budget_study(SMALL.replace(budget=200))
     assert table.budget.tolist() == [0, 100, 200, 300, 400]
     assert table.objective.tolist() == [
         oracle.optimum(SMALL.replace(budget=b)) for b in table.budget
     ]
     assert table.objective.iloc[0] > table.objective.iloc[-1]
-    line = drawn(sm.factory.plot_budget_curve(table)).axes[0].lines[0]
+    line = drawn(sm.factory.plot_budget_study(table)).axes[0].lines[0]
     assert list(line.get_ydata()) == table.objective.tolist()
 
 
@@ -75,8 +75,8 @@ def test_the_risk_study_sets_each_plans_loss_beside_its_risk():
     assert len(drawn(sm.factory.plot_risk_study(table)).axes[0].containers) == 3
     with pytest.raises(sm.InputError, match="uncertainty: is missing"):
         sm.factory.risk_study(SMALL.replace(uncertainty=None))
-    with pytest.raises(sm.InputError, match="budget_curve returns"):
-        sm.factory.plot_budget_curve(table)
+    with pytest.raises(sm.InputError, match="budget_study returns"):
+        sm.factory.plot_budget_study(table)
 
 
 def test_every_published_figure_that_can_be_computed_matches():

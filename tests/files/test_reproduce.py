@@ -9,6 +9,7 @@ import stochmaint as sm
 from stochmaint import registry
 from stochmaint.comparison import Comparison, Reproduction
 from stochmaint.plotting import new_figure
+from stochmaint.reproduction import Reproductions
 
 
 def paper(full):
@@ -52,6 +53,12 @@ class TestReproduce:
         assert "differs (reason unknown)" in run.stdout
         assert not list(tmp_path.iterdir())
 
+    def test_totals_come_first_and_matches_only_on_request(self, cli):
+        brief = cli("reproduce", "line").stdout
+        assert brief.startswith("In all")
+        assert "2.2196" not in brief
+        assert "2.2196" in cli("reproduce", "line", "--all").stdout
+
     def test_a_full_run_writes_tables_and_figures(self, cli, tmp_path):
         report = json.loads(cli("reproduce", "line", "--full", "--json").stdout)
         counts = report["papers"]["line2000"]["counts"]
@@ -63,3 +70,9 @@ class TestReproduce:
         run = cli("reproduce", "--output", write("a file"))
         assert run.exit_code == 2
         assert "cannot be made" in run.stderr
+
+
+def test_a_probability_near_one_is_not_shown_as_one():
+    row = Comparison("4.2", "sRo", 0.914, 1 - 1.5e-11)
+    found = Reproductions({"paper": Reproduction("A paper", [row])}, full=False, seconds=0)
+    assert "1 - 1.5e-11" in found.summary()

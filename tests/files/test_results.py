@@ -107,6 +107,30 @@ def test_names_stay_text_in_spreadsheets(hostile, tmp_path):
     rows = list(csv.reader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()))
     assert len(rows) == 1 + sum(map(len, hostile.plan.frames().values()))
     assert not any(cell.startswith("=") for row in rows for cell in row)
+    assert load_plan(tmp_path / "plan.csv", hostile.problem) == hostile.plan
+
+
+def test_a_plan_with_one_part_is_a_plain_table(pumps, tmp_path, cli):
+    path = tmp_path / "plan.csv"
+    pumps.save(path)
+    assert path.read_text("utf-8-sig").startswith("component,decision")
+    again = json.loads(cli("evaluate", "pumps", "--plan", path, "--json").stdout)
+    assert again["objective"] == pytest.approx(pumps.objective)
+
+
+@pytest.mark.parametrize(
+    ("case", "text", "message"),
+    [
+        ("bottling", "stage,component,period\nfill,1,1", "fit several parts"),
+        ("subsea", "component,decision\nA,commit", "fit no part"),
+        ("subsea", "table,period\nboked,1", "row 2.*did you mean 'booked'"),
+        ("turbines", "period\n1.5", r"plan.csv: plan.booked\[1\].period"),
+        ("conveyor", "interval,preventive,economic,structural\n9,0,0,0\n8,0,0,0", "keep one"),
+    ],
+)
+def test_a_table_that_is_no_plan_is_refused(write, case, text, message):
+    with pytest.raises(sm.InputError, match=message):
+        load_plan(write(text, "plan.csv"), sm.load(case))
 
 
 def test_odd_values_survive(pumps, tmp_path):

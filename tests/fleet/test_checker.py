@@ -10,7 +10,7 @@ def test_a_facility_is_down_for_its_longest_repair_and_losses_add_up():
     result = sm.evaluate(fleet([[3, 3], [4, 9]], kinds), repairs)
     assert result.tables["facilities"]["down_share"].tolist() == [1, 1, 0.5, 0, 0, 0, 0.25, 0]
     assert result.tables["periods"]["output"].tolist() == [10, 10, 12.5, 20]
-    split = [result.metrics[f"{name}_cost"] for name in ("startup", "spare", "crew", "downtime")]
+    split = [result.metrics[f"{name}_spend"] for name in ("startup", "spare", "crew", "downtime")]
     assert split == pytest.approx([60, 9, 4, 2.75])
     assert result.objective == pytest.approx(75.75)
     tracks = result.tables["rul"].groupby(["facility", "component"])["rul"].agg(list)
@@ -93,6 +93,6 @@ def test_the_generator_is_seeded_and_scales_resources():
 
 
 def test_a_large_fleet_keeps_only_the_tracks_of_repaired_components():
-    result = sm.solve(sm.fleet.generate(80, 60), "vns", rounds=1)
-    assert len(result.tables["rul"]) == 13 * result.metrics["repairs"]
+    result = sm.solve(sm.fleet.generate(80, 60), "vns", iterations=1)
+    assert len(result.tables["rul"]) == 13 * result.metrics["maintenance_actions"]
     assert len(sm.fleet.rul_tracks(result)) == 13 * 80 * 60

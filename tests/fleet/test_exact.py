@@ -54,7 +54,7 @@ def test_subsea_optima():
     study = sm.fleet.threshold_study("subsea", [0.1, 0.075, 0.05])
     assert study["objective"].tolist() == pytest.approx([49.29088, 39.01528, 17.49136])
     assert set(study["status"]) == {"optimal"}
-    assert study["repairs"].tolist()[::2] == [13, 3]
+    assert study["maintenance_actions"].tolist()[::2] == [13, 3]
     assert study["facilities_repaired"].tolist()[::2] == [7, 2]
 
 
@@ -137,7 +137,7 @@ def test_a_rul_that_ends_at_its_threshold_does_not_mislead_presolve():
 
 
 def test_a_rul_just_short_of_its_threshold_is_repaired():
-    assert sm.solve(fleet([[6 - 1e-7]]), "paper").metrics["repairs"] == 1
+    assert sm.solve(fleet([[6 - 1e-7]]), "paper").metrics["maintenance_actions"] == 1
 
 
 def test_a_built_model_can_be_extended():

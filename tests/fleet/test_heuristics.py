@@ -22,29 +22,31 @@ def problem():
 @given(small_fleets())
 def test_heuristics_bracket_the_optimum(problem):
     expected = optimum(problem)
-    whole = sm.solve(problem, "vns-ilp", max_share=1, rounds=1, patience=0)
+    whole = sm.solve(problem, "vns-ilp", max_share=1, iterations=1, patience=0)
     assert whole.objective == (None if expected is None else pytest.approx(expected))
-    plain = sm.solve(problem, "vns", rounds=3)
+    plain = sm.solve(problem, "vns", iterations=3)
     if plain.plan is not None:
         assert plain.bound - 1e-9 <= expected <= plain.objective + 1e-9
     assert plain.status != "infeasible" or expected is None
 
 
-@pytest.mark.parametrize(("method", "rounds"), [("vns-ilp", 1), ("vns", 20)])
-def test_heuristics_improve_repeatably(problem, method, rounds):
-    first, again, other = (sm.solve(problem, method, seed=s, rounds=rounds) for s in (1, 1, 2))
+@pytest.mark.parametrize(("method", "iterations"), [("vns-ilp", 1), ("vns", 20)])
+def test_heuristics_improve_repeatably(problem, method, iterations):
+    first, again, other = (
+        sm.solve(problem, method, seed=s, iterations=iterations) for s in (1, 1, 2)
+    )
     costs = first.tables["progress"]["objective"].dropna()
     assert costs.is_monotonic_decreasing
     assert first.objective < costs.iloc[0]
     assert first.objective <= 1.01 * sm.solve(problem).objective
     assert first.plan == again.plan
-    paths = [result.tables["iterations"]["objective"].tolist() for result in (first, again, other)]
+    paths = [result.tables["search"]["objective"].tolist() for result in (first, again, other)]
     assert paths[0] == paths[1] != paths[2]
 
 
 def test_vns_ilp_follows_the_published_loop_on_one_solver_model(problem):
     with mock.patch.object(vns_ilp, "Milp", wraps=vns_ilp.Milp) as milp:
-        steps = sm.solve(problem, "vns-ilp", rounds=1, patience=0).tables["iterations"]
+        steps = sm.solve(problem, "vns-ilp", iterations=1, patience=0).tables["search"]
     assert milp.call_count == 1
     assert steps["facilities"].iloc[[0, -1]].tolist() == [6, 12]
     for before, after in pairwise(steps.itertuples()):
@@ -58,7 +60,7 @@ def test_the_least_optimised_facilities_come_first():
 
 def test_vns_ilp_asks_the_solver_when_construction_fails():
     with mock.patch.object(search, "first_draft", return_value=None):
-        assert sm.solve("subsea", "vns-ilp", rounds=1).plan is not None
+        assert sm.solve("subsea", "vns-ilp", iterations=1).plan is not None
 
 
 @pytest.mark.parametrize("method", [*HEURISTICS, "fast"])

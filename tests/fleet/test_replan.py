@@ -113,7 +113,7 @@ def test_the_command_carries_readings_from_one_replan_to_the_next(cli, subsea, t
         cli("replan", "subsea", "--plan", second, "--periods-passed", 2, "--json").stdout
     )
     assert later["plan"] == json.loads(second.read_text())["plan"]
-    assert later["metrics"]["repairs"] == 14
+    assert later["metrics"]["maintenance_actions"] == 14
     ran = cli("replan", "subsea", "--plan", second, "--periods-passed", 0)
     assert ran.exit_code == 2
     assert "before the last replan" in ran.stderr
@@ -121,3 +121,12 @@ def test_the_command_carries_readings_from_one_replan_to_the_next(cli, subsea, t
         kept = source.read_bytes()
         assert cli("replan", "subsea", "--plan", first, *words[:-1], source).exit_code == 2
         assert source.read_bytes() == kept
+
+
+@pytest.mark.parametrize("name", ["plan.json", "plan.csv"])
+def test_the_followed_plan_may_be_a_file(tmp_path, name):
+    problem = fleet([[3], [5]])
+    followed = sm.solve(problem)
+    followed.save(tmp_path / name)
+    expected = sm.fleet.replan(problem, followed, 1)
+    assert sm.fleet.replan(problem, tmp_path / name, 1).plan == expected.plan

@@ -1,3 +1,4 @@
+import pyomo.environ as pyo
 import pytest
 
 import stochmaint as sm
@@ -44,3 +45,26 @@ def test_a_study_keeps_and_draws_its_infeasible_runs():
     assert study["status"].tolist() == ["optimal", "optimal", "infeasible"]
     assert study["startups"].tolist()[:2] == [1, 2]
     assert [t.get_text() for t in sm.fleet.plot_study(study).axes[0].texts] == [" infeasible"]
+
+
+def test_totals_never_clash_with_a_swept_key():
+    table = sm.sweep(fleet([[3]]), {"startup_cost": [7]})
+    assert table[["startup_spend", "maintenance_actions"]].iloc[0].tolist() == [7, 1]
+    assert not [column for column in table if column.startswith("result.")]
+
+
+def test_values_are_drawn_for_two_stages_only(subsea):
+    problem = fleet([[4]])
+    futures = [{"probability": 0.5, "rul": [[rul]]} for rul in (3, 40)]
+    law = {"unbooked_startup_cost": 30, "overdue_cost": 12, "scenarios": futures}
+    result = sm.solve(problem.replace(uncertainty=law))
+    assert result.plot("values").axes[0].lines[2].get_xdata() == [result.values.rp]
+    with pytest.raises(sm.InputError, match="needs a fleet with uncertainty"):
+        subsea.plot("values")
+
+
+def test_the_default_model_can_be_asked_for_a_needless_repair():
+    problem = fleet([[40]])
+    model = sm.build(problem)
+    model.asked = pyo.Constraint(expr=sum(model.repair.values()) >= 1)
+    assert sm.solve(problem, model=model).metrics["maintenance_actions"] == 1

@@ -37,7 +37,6 @@ def test_a_plan_is_priced_term_by_term():
         ({"production": [(1, 9, None)]}, "makes 9 units in period 1, but a running line"),
         ({"production": PRODUCTION[:2]}, "makes 0 units in period 3, but a running line"),
         ({"production": [*PRODUCTION[:3], (4, 1, -4)]}, "in period 4, when it does not run"),
-        ({"production": [*PRODUCTION[:3], (4, 0, 0)]}, "production and demand leave -5"),
         ({"problem": PROBLEM.replace(budget=37)}, "above the budget of 37"),
     ],
 )
@@ -45,6 +44,16 @@ def test_each_broken_rule_is_named(changes, cause):
     result = evaluate(**changes)
     assert result.status == "infeasible"
     assert cause in result.cause
+
+
+def test_inventory_follows_the_demand_that_a_plan_is_evaluated_under():
+    stated = evaluate()
+    result = sm.evaluate(PROBLEM.replace(demand=6), stated)
+    assert result.plan.production["inventory"].tolist() == [1, 3, 5, -1]
+    assert (stated.notes, len(result.notes)) == ((), 1)
+    assert "inventory was recomputed" in result.notes[0]
+    table = sm.sweep(PROBLEM, {"demand": [6, 7]}, plan=stated.plan)
+    assert table["objective"].tolist() == [38 + 7 + 9 + 7, 38 + 7 + 3 + 7 * 5]
 
 
 def test_an_inventory_left_out_is_worked_out():

@@ -26,3 +26,16 @@ def test_the_reproduction_claims_only_what_is_published():
     assert verdicts == {("Figure 3", "matches"), ("Section IV", "not reproducible")}
     costs = paper.tables["bottling-redundancy"]["objective"]
     assert costs.iloc[0] > costs.iloc[-1] == 970
+
+
+def test_the_rul_legend_names_each_components_colour():
+    figure = sm.solve(line(stage("S", (9, 9, 2), (5, 9, 2)))).plot("rul")
+    keys = {key.get_label(): key.get_color() for key in figure.legends[0].legend_handles}
+    drawn = [track.get_color() for track in figure.axes[0].lines[:2]]
+    assert drawn == [keys["component 1"], keys["component 2"]]
+    assert len(set(drawn)) == 2
+
+
+def test_progress_ends_at_the_plans_cost():
+    result = sm.solve(line(stage("S", (9, 9, 2))))
+    assert result.plot("progress").axes[0].lines[0].get_ydata()[-1] == result.objective

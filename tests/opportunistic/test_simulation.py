@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 import stochmaint as sm
-from stochmaint.opportunistic import Policy, compare, draws, kernel, simulation, trace
+from stochmaint.opportunistic import Policy, compare_policies, draws, kernel, simulation, trace
 from stochmaint.opportunistic.estimates import ACTIONS, Prices
 from stochmaint.opportunistic.simulation import Purpose, Simulator
 from stochmaint.run import Options, Run
@@ -109,7 +109,9 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
     cost, other = (reference.renewal(STEADY, policy)[0] for policy in (STEADY.policy, baseline))
     costs = savings = 0
     for seed in range(150):
-        found = compare(STEADY, STEADY.policy, baseline, samples=3000, seed=seed, threads=1)
+        found = compare_policies(
+            STEADY, STEADY.policy, baseline, samples=3000, seed=seed, threads=1
+        )
         costs += found.cost.low <= cost <= found.cost.high
         savings += found.saving_percent.low <= 100 * (1 - cost / other) <= found.saving_percent.high
     assert 135 <= costs <= 149
@@ -125,9 +127,9 @@ def test_replications_start_near_the_long_run_even_before_the_warm_up():
 
 
 def test_pairing_cancels_shared_luck():
-    same = compare(CONVEYOR, SINGLE_LEVEL, SINGLE_LEVEL, samples=20_000).saving_percent
+    same = compare_policies(CONVEYOR, SINGLE_LEVEL, SINGLE_LEVEL, samples=20_000).saving_percent
     assert (same.low, same.value, same.high) == (0, 0, 0)
-    found = compare(CONVEYOR, CONVEYOR.policy, SINGLE_LEVEL, samples=100_000)
+    found = compare_policies(CONVEYOR, CONVEYOR.policy, SINGLE_LEVEL, samples=100_000)
     assert found.saving_percent.value == pytest.approx(
         100 * (1 - found.cost.value / found.baseline_cost.value)
     )
