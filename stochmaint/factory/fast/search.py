@@ -139,11 +139,19 @@ class Search:
                     return
                 continue
             candidates.anneal(turn)
-            if turn and not standing.is_over():
-                self._improver.roam(self._improver.draft_of_best(), 10_000 * turn, heat=0.03)
+            self._roam(turn)
             if turn == 1 and self._plant.size.sum() * self._periods <= _SMALL:
                 self._settle_by_milp()
             turn += 1
+
+    def _roam(self, turn: int) -> None:
+        """Anneal from the best plan; for longer where the listed mixes are far too hopeful."""
+        standing = self._standing
+        far = standing.bound < 0.9 * standing.loss
+        steps = (turn + far) * self._floors.size * (200 if far else 20)
+        if steps and not standing.is_over():
+            heat = 0.08 if far and turn % 2 == 0 else 0.03
+            self._improver.roam(self._improver.draft_of_best(), steps, heat)
 
     def _tally(self) -> "Tally":
         from stochmaint.factory.fast.tally import Tally
