@@ -2,7 +2,7 @@
 
     python -m benchmarks.factory [A1 A2 A3 A4 large] [--jobs 2] [--quick]
 
-Each solve has a fresh process and one core. Imports and compilation come before the clock starts.
+Each solve has a fresh process and one core. A warm-up solve comes before the clock starts.
 """
 
 import argparse

@@ -33,7 +33,7 @@ class Standing:
         self.plan: FactoryPlan | None = None
         self.working: Flags | None = None
         self.loss, self.actions, self.bound = math.inf, 0, 0.0
-        self._last_gain, self._compiled = run.elapsed(), False
+        self._last_gain = run.elapsed()
         self.halt = np.zeros(1, np.int64)
         """Raised on closing, for compiled code to see."""
         self._lock, self._closed = threading.Lock(), False
@@ -89,7 +89,7 @@ class Standing:
 
     def excuse_compilation(self) -> None:
         """Time spent compiling is no sign that the search has stalled."""
-        self._compiled, self._last_gain = True, self.run.elapsed()
+        self._last_gain = self.run.elapsed()
 
     def is_proven(self) -> bool:
         if self.plan is None:
@@ -123,6 +123,4 @@ class Standing:
                 f"Stopped after {PATIENCE:g} s with no better plan or bound; "
                 "give a time limit to search for longer."
             )
-        if not self.is_proven() and self._compiled:
-            self.run.note("Time went on compiling the search, which later runs are spared.")
         return Solution(self.plan, min(self.bound, self.loss) * self.period_cost)
