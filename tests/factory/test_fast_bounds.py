@@ -205,3 +205,15 @@ def test_annealed_plans_of_24_periods_are_never_refuted():
             assert prover.decide(mix, least, int(actions), 10**5)[0] != REFUTED
     assert checked >= 5
     assert hastes > 0
+
+
+def test_a_pattern_forced_by_another_process_is_not_refuted_for_its_cost():
+    """Each machine wears when the other does not, so neither can keep to its cheap periods."""
+
+    def machine(rates):
+        return [component_type([[20]], standby_rate=0, operating_rate=rates * 6)]
+
+    given = study(factory(machine([0.7, 0]), machine([0, 0.7]), periods=12, budget=10_000))
+    prover = Prover(given.plant, given.tracer, given.floors, given.standing)
+    mix, floors = np.array([6, 6]), np.zeros(2, np.int64)
+    assert prover.decide(mix, floors, given.plant.max_actions, 10**6)[0] == FOUND

@@ -99,8 +99,7 @@ def _extend(
     process, rise = member[0], 0
     first, end = plant.first_system[process], plant.first_system[process + 1]
     begin, least = depth - 1, desk.kept[depth - 1, process, 1]
-    most = min(slack, (end - first) * forest.reach.shape[1] - least)
-    while rise <= most and desk.counter[EFFORT] >= desk.halt[0]:
+    while rise <= slack and desk.counter[EFFORT] >= desk.halt[0]:
         for system in range(first, end):
             desk.node[begin, system] = desk.tip[begin, system]
         spent = desk.kept[begin, process, 0]

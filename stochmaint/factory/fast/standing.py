@@ -55,7 +55,7 @@ class Standing:
                 working[group, : len(rota)] = rota
             self._consider(solution.plan, working)
         if solution.cause:
-            self.prove(math.inf)
+            self.take_infeasible()
         elif solution.bound is not None and self.period_cost > 0:
             self.prove_roughly(solution.bound / self.period_cost)
 
@@ -68,6 +68,8 @@ class Standing:
             np.add.reduceat(running, first_system[:-1], dtype=int) / np.diff(first_system)[:, None]
         )
         loss, actions = float((1 - shares.min(axis=0)).sum()), len(plan.rows("maintenance"))
+        if loss < self.bound - TIE:
+            raise SolverError("'fast' found a checked plan below a bound that it took as proven")
         with self._lock:
             if self.is_beaten_by(loss, actions) and not self._closed:
                 self.plan, self.working, self.loss, self.actions = plan, working, loss, actions
@@ -81,6 +83,11 @@ class Standing:
             if bound > self.bound + TIE and not self._closed:
                 self.bound, self._last_gain = bound, self.run.elapsed()
                 self.run.report(bound=bound * self.period_cost)
+
+    def take_infeasible(self) -> None:
+        """A solver's word that there is no plan, which a checked plan overrules."""
+        if self.plan is None:
+            self.prove(math.inf)
 
     def prove_roughly(self, bound: float) -> None:
         """Take a solver's bound. Every loss is a multiple of one over a grid, so it rounds up."""

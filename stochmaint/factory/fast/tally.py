@@ -1,6 +1,5 @@
 """The counting relaxation in a MILP solver, for factories with too many mixes to list."""
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,7 +42,7 @@ class Tally:
         if not reserve:
             self.is_solved = answer.finished and gap == 0
             if answer.infeasible:
-                self._standing.prove(math.inf)
+                self._standing.take_infeasible()
             elif answer.bound is not None:
                 self._standing.prove_roughly(answer.bound)
         if answer.objective is None:
