@@ -89,7 +89,8 @@ def test_the_generic_driver_finds_a_plan_and_mmw_limits_its_gap(mpiexec, tmp_pat
     job = mpiexec(
         3, "-m", "mpi4py", *DRIVER, "--problem", "pumps", "--solver-name", "highs",
         "--lagrangian", "--xhatshuffle", "--linearize-binary-proximal-terms", "--default-rho", 0.25,
-        "--intra-hub-conv-thresh", -1, "--solution-base-name", "plan", cwd=tmp_path,
+        "--intra-hub-conv-thresh", -1, "--max-iterations", 100, "--solution-base-name", "plan",
+        cwd=tmp_path,
     )  # fmt: skip
     assert job.returncode == 0, job.stdout + job.stderr
     assert np.load(tmp_path / "plan.npy") == pytest.approx([1, 1])
