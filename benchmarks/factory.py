@@ -26,6 +26,7 @@ class Size:
     target: str
 
 
+FIRST_SEED = 100  # The search was tuned on seeds 0 to 9, which would flatter it.
 _PROOF = "all optimal within 60 s, median under 5 s"
 _GAP = "a plan within 5 s, mean gap at most 10% at 120 s"
 SIZES = {
@@ -128,7 +129,8 @@ def main() -> None:
     for job in range(given.jobs):
         cores.put(usable[job % len(usable)])
     warm_up(None, "fast")  # Fills the cache of compiled code once, for all the processes.
-    seeds = {"fast": range(given.seeds), "paper": range(min(given.paper_seeds, given.seeds))}
+    every = range(FIRST_SEED, FIRST_SEED + given.seeds)
+    seeds = {"fast": every, "paper": every[: given.paper_seeds]}
     limits = {
         name: {
             "fast": min(SIZES[name].seconds, given.seconds or SIZES[name].seconds),
@@ -148,11 +150,14 @@ def main() -> None:
         }
         for name, limit in limits.items():
             rows = {method: [job.result() for job in pending[name, method]] for method in limit}
-            paper = dict(enumerate(rows["paper"]))
+            paper = dict(enumerate(rows["paper"], FIRST_SEED))
             print_table(
                 f"factory {name}: {SIZES[name].processes} processes, {SIZES[name].periods} periods;"
                 f" fast within {limit['fast']:g} s, paper within {limit['paper']:g} s",
-                (side_by_side(seed, row, paper.get(seed)) for seed, row in enumerate(rows["fast"])),
+                (
+                    side_by_side(seed, row, paper.get(seed))
+                    for seed, row in enumerate(rows["fast"], FIRST_SEED)
+                ),
             )
             totals += [summary(name, m, limit[m], rows[m]) for m in limit if rows[m]]
     print_table("factory: summary (the mean gap is over the instances with a plan)", totals)
