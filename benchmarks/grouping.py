@@ -9,7 +9,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from typing import Any
 
 import stochmaint as sm
 from benchmarks.harness import measure, print_table
+from stochmaint import mpi
 from stochmaint.grouping import GroupingProblem, generate
 
 Row = dict[str, object]
@@ -88,18 +88,23 @@ def saa_at_scale(cases: list[tuple[int, float, bool]]) -> Iterator[Row]:
         }
 
 
+def on_this_rank(components: int) -> None:
+    """One rank's part in `saa_on_ranks`."""
+    warm_up("saa")
+    result = sm.solve(generate(components, seed=0), "saa", threads=1)
+    if mpi.launched_rank() == 0:
+        print(json.dumps({key: result.to_dict()[key] for key in ("seconds", "confidence")}))
+
+
 def saa_on_ranks(components: int, repeats: int) -> Iterator[Row]:
     launcher = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or "mpiexec"
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "fleet.json")
-        sm.save(generate(components, seed=0), path)
-        command = [sys.executable, "-m", "stochmaint", "solve", path, "--method", "saa", "--json"]
+    script = f"from benchmarks.grouping import on_this_rank; on_this_rank({components})"
 
-        def run(ranks: int) -> dict[str, Any]:
-            words = [launcher, "-n", str(ranks), *command, "--threads", "1", "--quiet"]
-            return json.loads(subprocess.check_output(words))
+    def run(ranks: int) -> dict[str, Any]:
+        words = [launcher, "-n", str(ranks), sys.executable, "-c", script]
+        return json.loads(subprocess.check_output(words))
 
-        pairs = [(run(1), run(2)) for _ in range(repeats)]
+    pairs = [(run(1), run(2)) for _ in range(repeats)]
     yield {
         "components": components,
         "1 rank, s": statistics.median(one["seconds"] for one, _ in pairs),
@@ -123,7 +128,7 @@ def main() -> None:
     print_table("exact beside ef", exact_beside_ef(*((3, 1) if quick else (7, 3))))
     print_table("exact", exact_at_scale([8] if quick else [12, 15]))
     print_table("saa", saa_at_scale([(20, 4, False)] if quick else fleets))
-    rows = (row for size in ([20] if quick else [100, 300]) for row in saa_on_ranks(size, 3))
+    rows = (row for size in ([20] if quick else [100, 300]) for row in saa_on_ranks(size, 5))
     print_table("saa on MPI ranks", rows)
 
 
