@@ -24,9 +24,10 @@ def warn(message: str) -> None:
 def suggest(word: object, known: Iterable[str]) -> str:
     """The mend for a name that is not known: the nearest one, or else the choices."""
     choices = list(known)
-    nearest = difflib.get_close_matches(str(word).strip().lower(), choices, n=1)
+    spelt = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(word).strip().casefold(), spelt, n=1)
     if nearest:
-        return f"did you mean '{nearest[0]}'?"
+        return f"did you mean '{spelt[nearest[0]]}'?"
     if not choices:
         return "remove it"
     return "use one of: " + ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")

@@ -113,14 +113,14 @@ def _table_3(pumps: GroupingProblem, tabled: GroupingProblem) -> Iterator[Compar
     for ours, theirs in zip(computed, published, strict=True):
         for window in (1, 2, 3):
             yield Comparison(
-                "Table 3",
+                "Table 3, at the Φ* it implies",
                 f"{ours['component']}, {_SPEEDS[ours['outcome'] - 1]}, window {window}",
                 theirs[f"window_{window}"],
                 ours[f"window_{window}"],
                 0.01,
                 "the paper leaves out the preparation cost that Eq. (3) includes"
                 if window == 1
-                else "the paper's Eq. (12) is a coarse quadrature of the expected downtime",
+                else "the cause is not known; the paper only approximates the expected downtime",
             )
 
 

@@ -52,6 +52,11 @@ def test_a_result_never_replaces_its_problem(cli, tmp_path):
     assert sm.load(path) == sm.load("pumps")
 
 
+def test_a_suggestion_ignores_letter_case():
+    with pytest.raises(sm.InputError, match="did you mean 'A'"):
+        sm.evaluate("bearings", {"first_stage": [("a", "defer")]})
+
+
 def test_a_failed_write_leaves_the_earlier_file_whole(tmp_path):
     saved = tmp_path / "result.json"
     saved.write_text("earlier")
