@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from stochmaint.scenario_gen.errors import InputError
+from stochmaint.scenario_gen.threads import thread_map
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -42,10 +43,12 @@ class World:
         """Whether the condition holds on some rank, so that all ranks stop together."""
         return any(self.allgather(condition))
 
-    def map(self, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    def map(
+        self, work: Callable[[Item], Answer], items: Sequence[Item], threads: int = 1
+    ) -> list[Answer]:
         """Deal the items out over the ranks. Every rank gets all the answers, in order."""
         with alone():
-            mine = [work(item) for item in items[self.rank :: self.size]]
+            mine = list(thread_map(work, items[self.rank :: self.size], threads))
         shares = self.allgather(mine)
         return [shares[index % self.size][index // self.size] for index in range(len(items))]
 

@@ -124,15 +124,11 @@ def as_json(document: Any) -> str:
 
 
 def keep_inputs(output: Path | None, *inputs: str | Path | None) -> None:
-    for source in inputs:
-        if (
-            output
-            and source
-            and output.exists()
-            and Path(source).exists()
-            and output.samefile(source)
-        ):
-            raise InputError(f"--output {output}: would replace an input file; choose another name")
+    if output is None or not (target := output.expanduser()).exists():
+        return
+    sources = [Path(source).expanduser() for source in inputs if source]
+    if any(source.exists() and target.samefile(source) for source in sources):
+        raise InputError(f"--output {output}: would replace an input file; choose another name")
 
 
 def check_output(output: Path | None, *inputs: str | Path | None) -> None:

@@ -136,8 +136,8 @@ def _values(path: str, text: str) -> Any:
 
 
 def _require_destination(output: Path, *inputs: Path | None) -> None:
-    if require_writable(output) in [path.expanduser().resolve() for path in inputs if path]:
-        raise InputError(f"{output}: is an input of this sweep; name another file to write")
+    common.keep_inputs(output, *inputs)
+    require_writable(output)
     if output.suffix.lower() not in (".csv", ".xlsx", ".json"):
         raise InputError(f"{output}: must end in .csv, .xlsx or .json")
 

@@ -56,7 +56,7 @@ def replan(
         method: One of the fleet's deterministic methods.
         **options: As for `solve`.
     """
-    problem = api.as_problem(problem)
+    problem = api.as_problem_of(FleetProblem, problem)
     if isinstance(plan, str | PathLike):
         plan = _load_followed(Path(plan), problem)
     problem = _with_history(problem, plan)
@@ -85,9 +85,7 @@ def _load_followed(path: Path, problem: Problem) -> FleetPlan | Result:
     return load_result(path) if isinstance(saved, dict) and saved.get("executed") else plan
 
 
-def _with_history(problem: Any, plan: object) -> FleetProblem:
-    if not isinstance(problem, FleetProblem):
-        raise InputError(f"problem: only a 'fleet' can be replanned, and this is '{problem.model}'")
+def _with_history(problem: FleetProblem, plan: object) -> FleetProblem:
     if problem.uncertainty is not None:
         raise InputError("uncertainty: replanning takes the readings as certain; remove the key")
     earlier = plan.problem if isinstance(plan, Result) else None

@@ -80,9 +80,6 @@ class GroupingProgram(Program):
         broken = checker.cap_violations(self.visits, everyone(self.visits, Decision.INSURE))
         return broken[0] if broken else None
 
-    def alternative(self) -> str:
-        return sizes.alternative(self.problem)
-
     def scenario_model(self, outcome: NDArray[Any]) -> "ConcreteModel":
         from stochmaint.models.grouping.formulation import formulate, minimise_cost
 

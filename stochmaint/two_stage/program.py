@@ -96,9 +96,9 @@ class Program(ABC):
         """The metrics and tables to report with a first stage. The objective is not read."""
         return Check(None)
 
-    def alternative(self) -> str:
-        """What to use when there are too many scenarios to model."""
-        return "--method saa"
+    @property
+    def threads(self) -> int:
+        return self.run.threads if self.thread_safe else 1
 
     def infeasibility(self) -> str | None:
         """Why no first stage has a feasible recourse, if that is so. It is asked first."""

@@ -51,7 +51,7 @@ def _draw(program: Program, size: int, purpose: int, number: int) -> Scenarios:
 
 def _share(program: Program, seconds: float, pieces: int) -> float:
     """The time for each of some pieces of work that must fit into `seconds` together."""
-    workers = mpi.world().size * (program.run.threads if program.thread_safe else 1)
+    workers = mpi.world().size * program.threads
     return seconds / math.ceil(pieces / workers)
 
 

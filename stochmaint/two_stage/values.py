@@ -18,7 +18,6 @@ from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.intervals import LEVEL, stream
 from stochmaint.scenario_gen.scenarios import Scenarios, spell_count
-from stochmaint.scenario_gen.threads import thread_map
 from stochmaint.two_stage.program import FirstStage, Program
 
 Item = TypeVar("Item")
@@ -64,19 +63,13 @@ def all_scenarios(program: Program, method: str, most: int) -> Scenarios:
     if program.scenarios is None:
         raise InputError(f"method: '{method}' needs discrete scenarios; use --method saa")
     if program.scenarios.count > most:
-        raise too_many(program.scenarios.count, method, most, program.alternative())
+        raise too_many(program.scenarios.count, method, most, "--method saa")
     return program.scenarios.listed()
 
 
 def spread(program: Program, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
     """Do the work over the ranks and threads. The answers do not depend on how many there are."""
-    threads = program.run.threads if program.thread_safe else 1
-    ranks = mpi.world()
-    shares = ranks.map(
-        lambda share: list(thread_map(work, share, threads)),
-        [items[rank :: ranks.size] for rank in range(ranks.size)],
-    )
-    return [shares[index % ranks.size][index // ranks.size] for index in range(len(items))]
+    return mpi.world().map(work, items, program.threads)
 
 
 def _objective(program: Program, costs: Callable[[Scenarios], Floats], every: Scenarios) -> float:

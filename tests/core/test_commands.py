@@ -49,6 +49,8 @@ def test_a_result_never_replaces_its_problem(cli, tmp_path):
     path = tmp_path / "problem.json"
     sm.save(sm.load("pumps"), path)
     assert cli("solve", path, "--output", path).exit_code == 2
+    swept = cli("sweep", path, "--vary", "setup_cost=1,2", "--output", path)
+    assert (swept.exit_code, "replace an input" in swept.stderr) == (2, True)
     assert sm.load(path) == sm.load("pumps")
 
 
