@@ -14,13 +14,12 @@ import pandas as pd
 import pytest
 
 import stochmaint as sm
-from stochmaint import registry
 from stochmaint.export import report
 from stochmaint.files.results import load_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochmaint.StochmaintWarning")
 
-VERSION_1 = Path(__file__).parent / "version_1"
+VERSION_1 = Path(__file__).parents[1] / "release" / "version_1"
 HOSTILE = '=<script>$\\bad{{$&"{}'
 
 
@@ -210,23 +209,3 @@ def test_a_plan_alone_and_another_models(pumps, write):
 def test_a_damaged_result(pumps, write, change, message):
     with pytest.raises(sm.InputError, match=message):
         sm.load_result(write(json.dumps(pumps.to_dict() | change), "result.json"))
-
-
-def holds(whole, part):
-    """Whether everything in `part` is in `whole`, to which later releases may add keys."""
-    if isinstance(part, dict):
-        return all(key in whole and holds(whole[key], value) for key, value in part.items())
-    if isinstance(part, list):
-        return len(whole) == len(part) and all(map(holds, whole, part))
-    return whole == part
-
-
-@pytest.mark.parametrize("model", registry.MODELS)
-def test_files_of_format_version_1_open_whole(model):
-    """These files stand for users' archives: never write them anew to make this pass."""
-    problem_file, result_file = (VERSION_1 / f"{model}-{k}.json" for k in ("problem", "result"))
-    problem, result = sm.load(problem_file), sm.load_result(result_file)
-    assert holds(problem.to_dict(), json.loads(problem_file.read_text()))
-    assert holds(result.to_dict(), json.loads(result_file.read_text()))
-    assert result.problem == problem
-    assert result.summary().startswith(f"{model}: {result.status}")
