@@ -16,7 +16,7 @@ from typing import Any
 
 import stochmaint as sm
 from benchmarks.harness import measure, print_table
-from stochmaint import mpi
+from stochmaint.core import mpi
 from stochmaint.grouping import GroupingProblem, generate
 
 Row = dict[str, object]

@@ -12,8 +12,8 @@ import numpy as np
 
 import stochmaint as sm
 from benchmarks.harness import measure, print_table
+from stochmaint.core.run import usable_cores
 from stochmaint.models.opportunistic.reliability import Wear
-from stochmaint.run import usable_cores
 
 
 def system(components):

@@ -20,8 +20,8 @@ from pydantic import (
     model_validator,
 )
 
+from stochmaint.base.errors import InputError, suggest, warn
 from stochmaint.models.messages import explain
-from stochmaint.scenario_gen.errors import InputError, suggest, warn
 
 LARGEST_NUMBER = 1e15
 

@@ -10,9 +10,9 @@ from typing import Any, Generic, Self, TypeVar, cast
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.models.data import Data
 from stochmaint.models.messages import explain
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 Record = TypeVar("Record", bound=Data)
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.redundancy import Flags, Step, Unit, mistimed
-from stochmaint.scenario_gen.errors import InputError
 
 Key = tuple[Any, ...]
 Units = Mapping[Key, Unit]

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from stochmaint.base.numbers import Floats
 from stochmaint.models.data import Data, Probability
-from stochmaint.scenario_gen.gamma import Floats
 
 
 class Cvar(Data):

@@ -1,9 +1,9 @@
+from ._base import Estimate as Estimate
 from .discretization import Discrete as Discrete
 from .discretization import discretize as discretize
 from .fit import GammaFit as GammaFit
 from .fit import fit_gamma as fit_gamma
 from .gamma import GammaProcess as GammaProcess
-from .intervals import Estimate as Estimate
 from .normal_rates import NormalRate as NormalRate
 from .normal_rates import fit_rate as fit_rate
 from .readings import Readings as Readings

@@ -7,8 +7,9 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import special
 
-from stochmaint.scenario_gen.errors import InputError, suggest
-from stochmaint.scenario_gen.gamma import Floats, GammaProcess, require_positive
+from stochmaint.base.errors import InputError, suggest
+from stochmaint.base.numbers import Floats, require_positive
+from stochmaint.scenario_gen.gamma import GammaProcess
 
 Rule = Literal["bracket_median", "bracket_mean", "gaussian_quadrature"]
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from stochmaint.base.errors import InputError, warn
+from stochmaint.base.intervals import LEVEL
+from stochmaint.base.numbers import Floats, require_positive
 from stochmaint.scenario_gen import fit_likelihoods as likelihoods
-from stochmaint.scenario_gen.errors import InputError, warn
 from stochmaint.scenario_gen.fit_diagnostics import Diagnostic, diagnose, normal_scores
 from stochmaint.scenario_gen.fit_intervals import Surface, intervals
-from stochmaint.scenario_gen.gamma import Floats, GammaProcess, require_positive
-from stochmaint.scenario_gen.intervals import LEVEL
+from stochmaint.scenario_gen.gamma import GammaProcess
 from stochmaint.scenario_gen.readings import Increments, Readings
 
 _GROSS_DEPARTURE = 1e-4

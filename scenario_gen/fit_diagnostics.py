@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from stochmaint.base.intervals import stream
+from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.fit_likelihoods import shortfall
-from stochmaint.scenario_gen.gamma import Floats, GammaProcess
-from stochmaint.scenario_gen.intervals import stream
+from stochmaint.scenario_gen.gamma import GammaProcess
 from stochmaint.scenario_gen.readings import Increments
 
 SIGNIFICANCE = 0.005

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.base.numbers import Floats
 
 Surface = Callable[[Floats], float]
 

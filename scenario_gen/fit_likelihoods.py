@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.readings import Increments
 
 LogLikelihood = Callable[[float, float], float]

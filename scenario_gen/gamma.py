@@ -1,26 +1,17 @@
 """The stationary gamma process."""
 
-import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.intervals import stream
-
-Floats = NDArray[np.float64]
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import stream
+from stochmaint.base.numbers import Floats, require_positive
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NEGLIGIBLE = 1e-14
-
-
-def require_positive(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name}: must be a finite number above 0, not {value!r}")
-    return float(value)
 
 
 def _durations(name: str, times: ArrayLike) -> Floats:

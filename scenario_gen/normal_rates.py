@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from stochmaint.base.errors import InputError, suggest, warn
+from stochmaint.base.intervals import LEVEL, Estimate, mean_estimate, stream
+from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.discretization import Discrete, Rule, bracket_sizes
-from stochmaint.scenario_gen.errors import InputError, suggest, warn
-from stochmaint.scenario_gen.gamma import Floats
-from stochmaint.scenario_gen.intervals import LEVEL, Estimate, mean_estimate, stream
 
 COMMON = 0.05
 """The share of clipped draws above which they earn a warning."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

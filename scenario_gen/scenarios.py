@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
 
 _BLOCK = 50_000
 

@@ -6,16 +6,16 @@ from os import PathLike
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from stochmaint import mpi, registry
-from stochmaint.definition import Definition, Method, ProblemType, Solution
+from stochmaint.base.errors import InputError, suggest
+from stochmaint.core import mpi, registry
+from stochmaint.core.definition import Definition, Method, ProblemType, Solution
+from stochmaint.core.progress import Display
+from stochmaint.core.result import Result
+from stochmaint.core.run import DEFAULT_GAP, Options, Run
+from stochmaint.core.verdict import conclude
 from stochmaint.files.problems import load
 from stochmaint.models.data import Data, Problem
 from stochmaint.models.plan import Plan
-from stochmaint.progress import Display
-from stochmaint.result import Result
-from stochmaint.run import DEFAULT_GAP, Options, Run
-from stochmaint.scenario_gen.errors import InputError, suggest
-from stochmaint.verdict import conclude
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel

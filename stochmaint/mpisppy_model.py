@@ -12,11 +12,11 @@ from typing import Any
 from mpisppy import global_toc
 from mpisppy.utils import sputils
 
-from stochmaint import mpi
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import stream
+from stochmaint.core import mpi
+from stochmaint.core.run import Run
 from stochmaint.files.problems import load
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.intervals import stream
 from stochmaint.two_stage import sppy, values
 from stochmaint.two_stage.program import Program
 

@@ -53,3 +53,15 @@ def mpiexec():
         return subprocess.CompletedProcess(command, job.returncode, stdout, stderr)
 
     return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to a scratch file, and give its path."""
+
+    def write(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -87,17 +86,3 @@ def test_every_public_name_resolves():
     ):
         assert [name for name in module.__all__ if getattr(module, name) is None] == []
         assert module.__all__
-
-
-def test_imports_run_downwards_only():
-    barred = {
-        "scenario_gen": r"pyomo|matplotlib|stochmaint(?!\.scenario_gen)",
-        "models": r"matplotlib|highspy|mpisppy|stochmaint(?!\.(models|scenario_gen))",
-    }
-    upward = [
-        path.name
-        for folder, modules in barred.items()
-        for path in (ROOT / folder).rglob("*.py")
-        if re.search(rf"^\s*(from|import) ({modules})", path.read_text("utf-8"), re.MULTILINE)
-    ]
-    assert upward == []

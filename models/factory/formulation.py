@@ -5,11 +5,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from stochmaint.base.errors import InputError
 from stochmaint.models import redundancy_constraints as shared
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.redundancy import Unit
-from stochmaint.scenario_gen.errors import InputError
 
 
 def build(

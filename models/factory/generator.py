@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from stochmaint.base.errors import InputError, suggest
+from stochmaint.base.intervals import stream
 from stochmaint.models.data import Data, Periods, PositiveCount
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.factory.uncertainty import Uncertainty
-from stochmaint.scenario_gen.errors import InputError, suggest
-from stochmaint.scenario_gen.intervals import stream
 
 _DECLINE = 0.002  # Of the operating rate in each period, as in the paper's Table 8.
 _LARGEST_SIZE = 8 * 24

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.models.data import Name, PositiveCount
 from stochmaint.models.factory.problem import FactoryProblem, Group
 from stochmaint.models.plan import Plan, Table
 from stochmaint.models.redundancy import Flags, replay
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 _COLUMNS = {
     "process": Name,

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.data import (
     Count,
     Data,
@@ -23,7 +24,6 @@ from stochmaint.models.data import (
 )
 from stochmaint.models.factory.uncertainty import Deviation, Uncertainty, chance_step
 from stochmaint.models.redundancy import THRESHOLD_TOLERANCE, Step, Unit
-from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.normal_rates import NormalRate
 
 MOST_COMPONENT_PERIODS = 1_000_000

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.data import Data, NonNegative
 from stochmaint.models.redundancy import Step
-from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.normal_rates import NormalRate
 
 Level = Annotated[NonNegative, Field(gt=0, lt=1)]

@@ -11,10 +11,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.data import spread
 from stochmaint.models.fleet.plan import FleetPlan
 from stochmaint.models.fleet.problem import FleetProblem, require_known
-from stochmaint.scenario_gen.errors import InputError
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

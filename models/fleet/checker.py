@@ -6,12 +6,12 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.fleet.arrays import ROUNDING
 from stochmaint.models.fleet.plan import FleetPlan
 from stochmaint.models.fleet.problem import FleetProblem, require_certain
 from stochmaint.models.fleet.replay import Replay, overdue_table
 from stochmaint.models.plan import Check
-from stochmaint.scenario_gen.errors import InputError
 
 _MOST_VIOLATIONS = 10_000
 _ALL_TRACKS_UP_TO = 20_000

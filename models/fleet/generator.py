@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from stochmaint.base.intervals import stream
 from stochmaint.models.data import Data, Periods, PositiveCount
 from stochmaint.models.fleet.problem import MOST_FACILITIES, MOST_TYPES, FleetProblem, require_size
-from stochmaint.scenario_gen.intervals import stream
 
 SIZES = {
     f"F{facilities}C{types}T12": (facilities, types, 12)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.models.data import (
     Count,
     Data,
@@ -20,7 +21,6 @@ from stochmaint.models.data import (
     require_unique,
 )
 from stochmaint.models.fleet.uncertainty import UncertainRul, Uncertainty
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 MOST_TYPES = 1000
 MOST_FACILITIES = 100_000

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.data import (
     Data,
     Name,
@@ -13,7 +14,6 @@ from stochmaint.models.data import (
     normalised,
     require_unique,
 )
-from stochmaint.scenario_gen.errors import InputError
 
 
 class UncertainRul(Data):

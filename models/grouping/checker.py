@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from stochmaint.base.errors import InputError
+from stochmaint.base.threads import thread_map
 from stochmaint.models.grouping.costs import Costs, Visits, tabulate
 from stochmaint.models.grouping.plan import Decision, Decisions, GroupingPlan, decisions_of
 from stochmaint.models.grouping.problem import GroupingProblem
 from stochmaint.models.grouping.recourse import Recourse, best_recourse, surcharges
 from stochmaint.models.plan import Check
 from stochmaint.models.risk import objective_value
-from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.scenarios import Scenarios, ScenarioSet
-from stochmaint.scenario_gen.threads import thread_map
 
 
 def check(problem: GroupingProblem, plan: GroupingPlan) -> Check:

@@ -13,8 +13,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats, GammaProcess
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
+from stochmaint.scenario_gen.gamma import GammaProcess
 
 _CELLS = 128
 _STEADIEST = 1e10

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.numbers import Floats
 from stochmaint.models.data import spread
 from stochmaint.models.grouping.curves import CostCurve, cost_curve
 from stochmaint.models.grouping.problem import (
@@ -18,7 +19,6 @@ from stochmaint.models.grouping.problem import (
 )
 from stochmaint.models.risk import Cvar
 from stochmaint.scenario_gen.discretization import Discrete, discretize
-from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.scenarios import ProductScenarios, Scenarios, ScenarioSet
 
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stochmaint.base.numbers import Floats
 from stochmaint.models.data import spread
 from stochmaint.models.grouping.cost_rate import CostRate, Renewal, cost_rate
 from stochmaint.models.grouping.problem import Component, GroupingProblem
-from stochmaint.scenario_gen.gamma import Floats
 
 _SPLINE_POINTS = 200
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pyomo.environ as pyo
 
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
 from stochmaint.models.grouping.costs import Visits, tabulate
 from stochmaint.models.grouping.plan import GroupingPlan
 from stochmaint.models.grouping.problem import GroupingProblem
 from stochmaint.models.risk import Cvar
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.scenarios import spell_count
 
 MOST_ASSIGNMENTS = 500_000

@@ -1,7 +1,7 @@
 """Seeded fleets of pumps like the paper's two."""
 
+from stochmaint.base.intervals import stream
 from stochmaint.models.grouping.problem import Component, Discretization, GroupingProblem
-from stochmaint.scenario_gen.intervals import stream
 
 
 def generate(

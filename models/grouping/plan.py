@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.models.data import Name, PositiveCount, require_unique
 from stochmaint.models.grouping.problem import GroupingProblem
 from stochmaint.models.plan import Plan, Table
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 Decisions = NDArray[np.int8]
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.data import (
     Count,
     Data,
@@ -22,7 +23,6 @@ from stochmaint.models.data import (
 )
 from stochmaint.models.risk import Cvar
 from stochmaint.scenario_gen.discretization import Rule
-from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.gamma import GammaProcess
 
 MOST_COSTS = 20_000_000

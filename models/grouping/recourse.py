@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.compiled import jit
+from stochmaint.base.numbers import Floats
 from stochmaint.models.grouping.costs import CostTable, Visits
 from stochmaint.models.grouping.plan import Decision, Decisions
-from stochmaint.scenario_gen.compiled import jit
-from stochmaint.scenario_gen.gamma import Floats
 
 Integers = NDArray[np.int64]
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.data import Data, Periods, Positive, PositiveCount
 from stochmaint.models.line.problem import LineProblem
-from stochmaint.scenario_gen.errors import InputError
 
 _Few = Annotated[PositiveCount, Field(le=100)]
 _THRESHOLD = 4

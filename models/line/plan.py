@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.models.data import Count, Name, Number, PositiveCount, spread
 from stochmaint.models.line.problem import LineProblem
 from stochmaint.models.plan import Plan, Table
 from stochmaint.models.redundancy import Flags, replay
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 
 class LinePlan(Plan):

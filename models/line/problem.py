@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.data import (
     Data,
     Name,
@@ -17,7 +18,6 @@ from stochmaint.models.data import (
     require_unique,
 )
 from stochmaint.models.redundancy import Step, Unit
-from stochmaint.scenario_gen.errors import InputError
 
 MOST_COMPONENT_PERIODS = 200_000
 MOST_UNITS = 10**9

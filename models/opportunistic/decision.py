@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.models.opportunistic.reliability import Wear
 from stochmaint.models.opportunistic.savings import GroupCost, group_cost, require_components
 from stochmaint.models.opportunistic.structure import Flags
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats
 
 REPLACEMENTS = ("corrective", "preventive", "economic", "structural")
 

@@ -1,13 +1,13 @@
 """Random systems of any size, with figures in the ranges of the paper's conveyor."""
 
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import stream
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.problem import (
     MOST_COMPONENTS,
     Component,
     OpportunisticProblem,
 )
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.intervals import stream
 
 _MODULE_SIZE = 8
 

@@ -4,9 +4,9 @@ from typing import Self
 
 from pydantic import model_validator
 
+from stochmaint.base.errors import InputError
 from stochmaint.models.data import Data, Positive, Probability
 from stochmaint.models.plan import Plan, Single
-from stochmaint.scenario_gen.errors import InputError
 
 SHORTEST_INTERVAL = 1e-15
 

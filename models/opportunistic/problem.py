@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
 from stochmaint.models.data import Data, Name, NonNegative, Positive, Problem, require_unique
 from stochmaint.models.opportunistic import structure
 from stochmaint.models.opportunistic.plan import Policy
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats, GammaProcess
+from stochmaint.scenario_gen.gamma import GammaProcess
 
 MOST_COMPONENTS = 1000
 _SHORTEST_LIFE, _LONGEST_LIFE = 1e-9, 1e12

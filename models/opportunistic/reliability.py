@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
+from stochmaint.base.numbers import Floats
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
-from stochmaint.scenario_gen.gamma import Floats
 
 
 class Wear:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.models.opportunistic.structure import Flags
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from stochmaint.scenario_gen.errors import InputError, suggest
+from stochmaint.base.errors import InputError, suggest
 
 Flags = NDArray[np.bool_]
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stochmaint import mpi
-from stochmaint.scenario_gen.errors import InputError, SolverError
+from stochmaint.base.errors import InputError, SolverError
+from stochmaint.core import mpi
 
 if TYPE_CHECKING:
-    from stochmaint.result import Result
+    from stochmaint.core.result import Result
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "no_solution": 4}
 
@@ -135,7 +135,7 @@ def check_output(output: Path | None, *inputs: str | Path | None) -> None:
     """Before the work starts, refuse a destination that cannot be written or is an input."""
     keep_inputs(output, *inputs)
     if output is not None and is_first_rank():
-        from stochmaint.export import require_destination
+        from stochmaint.reports.export import require_destination
 
         require_destination(output)
 

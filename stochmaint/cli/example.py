@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.cli import common
 from stochmaint.files.atomic import write_text
 from stochmaint.files.problems import case_files, examples
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 
 def example(

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import stochmaint as sm
+from stochmaint.base.errors import InputError
 from stochmaint.cli import common
 from stochmaint.files.atomic import replacing, require_writable, write_text
-from stochmaint.scenario_gen.errors import InputError
 
 _PICTURES = (".png", ".svg", ".pdf")
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import stochmaint as sm
+from stochmaint.base.errors import InputError
 from stochmaint.cli import common
 from stochmaint.files.atomic import require_writable, write_text
-from stochmaint.scenario_gen.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +63,7 @@ def sweep(
     """Solve a problem at every combination of some parameters' values."""
     with common.command() as answer:
         from stochmaint.files.results import load_plan
-        from stochmaint.sweeps.rows import FAILED, NOT_RUN
+        from stochmaint.studies.sweeps.rows import FAILED, NOT_RUN
 
         if output is not None:
             _require_destination(output, Path(file), plan)
@@ -149,7 +149,7 @@ def _document(model: str, parameters: list[str], table: "pd.DataFrame") -> dict[
 
 
 def _summary(parameters: list[str], table: "pd.DataFrame", unsaved: bool) -> str:
-    from stochmaint.summary import MOST_ROWS, Section, as_text, number
+    from stochmaint.reports.summary import MOST_ROWS, Section, as_text, number
 
     figures = [name for name in _SHOWN if name in table and table[name].notna().any()]
     shown = table[parameters + figures].round({"seconds": 2, "gap": 6})

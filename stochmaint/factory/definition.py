@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
-from stochmaint.definition import Definition, Method, Solution
-from stochmaint.factory.description import describe
+from stochmaint.core.definition import Definition, Method, Solution
+from stochmaint.core.result import Result
+from stochmaint.core.run import Run
+from stochmaint.factory.summary import describe
 from stochmaint.models.factory.checker import check
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.plan import Check
-from stochmaint.result import Result
-from stochmaint.run import Run
-from stochmaint.summary import Section
+from stochmaint.reports.summary import Section
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -21,15 +21,19 @@ class Factory(Definition[FactoryProblem, FactoryPlan]):
     problem_type = FactoryProblem
     plan_type = FactoryPlan
     methods: ClassVar[Mapping[str, Method]] = {
-        "fast": Method("stochmaint.factory.methods:fast", "search for rotas, with a proven bound"),
-        "paper": Method("stochmaint.factory.methods:paper", "the paper's big-M model, M1 or M2"),
+        "fast": Method(
+            "stochmaint.factory.methods.dispatch:fast", "search for rotas, with a proven bound"
+        ),
+        "paper": Method(
+            "stochmaint.factory.methods.dispatch:paper", "the paper's big-M model, M1 or M2"
+        ),
     }
     plots: ClassVar[Mapping[str, str]] = {
         "states": "stochmaint.factory.plots:system_states",
         "output": "stochmaint.factory.plots:output",
         "rul": "stochmaint.factory.plots:rul_tracks",
         "risk": "stochmaint.factory.plots:risk",
-        "progress": "stochmaint.progress_plot:plot_progress",
+        "progress": "stochmaint.reports.progress_plot:plot_progress",
     }
     formulations: ClassVar[Mapping[str, str]] = {
         "paper": "stochmaint.models.factory.formulation:build"

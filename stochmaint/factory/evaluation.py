@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from stochmaint.definition import Solution
+from stochmaint.base.intervals import LEVEL, Estimate, proportion_estimate, student_margin
+from stochmaint.core.definition import Solution
+from stochmaint.core.result import Risk
+from stochmaint.core.run import Run
 from stochmaint.models.factory.checker import check
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.factory.risk import calculated_risk
-from stochmaint.result import Risk
-from stochmaint.run import Run
-from stochmaint.scenario_gen.intervals import LEVEL, Estimate, proportion_estimate
 from stochmaint.scenario_gen.normal_rates import COMMON
 
 DEFAULT_SAMPLES = 100_000
@@ -128,8 +128,7 @@ def _distribution(counts: Mapping[float, int], scale: float, samples: int) -> pd
 def _mean(counts: Mapping[Any, int], scale: float) -> Estimate:
     values, weights = scale * np.array(list(counts), dtype=float), list(counts.values())
     mean, samples = float(np.average(values, weights=weights)), sum(weights)
-    error = math.sqrt(np.average((values - mean) ** 2, weights=weights) / (samples - 1))
-    half_width = float(special.stdtrit(samples - 1, (1 + LEVEL) / 2)) * error
+    half_width = float(student_margin(np.average((values - mean) ** 2, weights=weights), samples))
     return Estimate(mean, max(mean - half_width, 0.0), mean + half_width)
 
 

@@ -9,15 +9,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stochmaint import api
-from stochmaint.comparison import Comparison
+from stochmaint.base.errors import StochmaintWarning
+from stochmaint.core.result import Result
 from stochmaint.factory.plots import stacked_states
-from stochmaint.factory.reproduction import PUBLISHED_MEANS
+from stochmaint.factory.published import PUBLISHED_MEANS
 from stochmaint.factory.studies import VARIANTS, variant, with_levels
 from stochmaint.factory.study_plots import loss_by_instance
 from stochmaint.models.factory.generator import generate
 from stochmaint.models.factory.problem import FactoryProblem
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import StochmaintWarning
+from stochmaint.studies.comparison import Comparison
 
 _DEVIATIONS = {"standby_sd": 0.005, "operating_sd": 0.05}
 _EXACT_LEVELS = ((0.9, 0.1), (0.7, 0.3), (0.5, 0.5), (0.3, 0.7), (0.1, 0.9))

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from stochmaint.base.errors import InputError, suggest, warn
 from stochmaint.files.tables import Table, TableOptions, read_table
 from stochmaint.models.factory.uncertainty import STATES
-from stochmaint.scenario_gen.errors import InputError, suggest, warn
 from stochmaint.scenario_gen.normal_rates import fit_rate
 
 _COLUMNS = ("component", "period", "rul", "state")

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from stochmaint import plotting, rota_plots
+from stochmaint.base.errors import InputError
+from stochmaint.core.result import Result
 from stochmaint.models.factory.checker import SYSTEM_STATES
-from stochmaint.plotting import BLUE, RED, YELLOW, literal, new_figure
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import InputError
+from stochmaint.reports import plotting, rota_plots
+from stochmaint.reports.plotting import BLUE, RED, YELLOW, literal, new_figure
 
 _STATE_COLOURS = dict(zip(SYSTEM_STATES, (BLUE, RED, YELLOW, "#DDDDDD"), strict=True))
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stochmaint.comparison import Comparison, Reproduction
+from stochmaint.factory.published import PUBLISHED_MEANS
 from stochmaint.models.factory.checker import check
 from stochmaint.models.factory.plan import from_flags
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.plan import Check
+from stochmaint.studies.comparison import Comparison, Reproduction
 
 CITATION = (
     "J. He, S. Khebbache, M. F. Anjos and M. Hadji (2023). Optimization of maintenance for complex "
@@ -22,22 +23,6 @@ TABLE_8 = {
 _NOT_WORKING = {"M1": (8, 10, 12), "M2": (4, 6, 8, 11)}
 _MAINTAINED = {"M1": 12, "M2": 11}
 
-# Each family's table, and its mean penalty and mean number of maintenance actions there.
-PUBLISHED_MEANS = {
-    "A1": (4, 72.3, None),
-    "A2": (4, 287.2, None),
-    "A3": (4, 118.4, None),
-    "A4": (4, 835.4, None),
-    "B1": (5, 100.0, 17.2),
-    "B2": (5, 100.0, 4.9),
-    "B3": (5, 100.0, 3.2),
-    "C1": (6, 60.0, 2.6),
-    "C2": (6, 106.3, 7.1),
-    "C3": (6, 203.8, 13.4),
-    "D1": (7, 92.5, 3.9),
-    "D2": (7, 102.5, 5.9),
-    "D3": (7, 177.5, 9.4),
-}
 _UNPUBLISHED = "The instances are not published. A full run repeats the design on seeded ones."
 _INFERRED = (
     "The paper gives this component's rota but not its data, which are inferred from the M1 row: "

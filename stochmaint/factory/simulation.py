@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.compiled import jit
+from stochmaint.base.intervals import stream
+from stochmaint.base.numbers import Floats
+from stochmaint.base.threads import thread_map
 from stochmaint.models.factory.checker import rotas
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.redundancy import Flags
-from stochmaint.scenario_gen.compiled import jit
-from stochmaint.scenario_gen.gamma import Floats
-from stochmaint.scenario_gen.intervals import stream
-from stochmaint.scenario_gen.threads import thread_map
 
 Integers = NDArray[np.int64]
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from stochmaint import api
+from stochmaint.base.errors import InputError
+from stochmaint.core.result import Result
 from stochmaint.models.factory.problem import ComponentType, FactoryProblem
 from stochmaint.models.factory.uncertainty import Uncertainty
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.sweeps.study import sweep
+from stochmaint.studies.sweeps.study import sweep
 
 VARIANTS = ("as given", "no redundancy", "common threshold", "2-out-of-n")
 

@@ -4,10 +4,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stochmaint import plotting
+from stochmaint.base.errors import InputError
 from stochmaint.factory.plots import error_bars
-from stochmaint.plotting import BLUE, GREEN, ORANGE, RED, SKY, literal, new_figure
-from stochmaint.scenario_gen.errors import InputError
+from stochmaint.reports import plotting
+from stochmaint.reports.plotting import BLUE, GREEN, ORANGE, RED, SKY, literal, new_figure
 
 _LOSS = "Planned loss (penalty)"
 _MARKERS = "osD^vP*X"

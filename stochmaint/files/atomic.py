@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
-from stochmaint.scenario_gen.errors import InputError
+from stochmaint.base.errors import InputError
 
 
 def require_writable(path: str | PathLike[str]) -> Path:

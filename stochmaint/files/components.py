@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from stochmaint.base.errors import suggest, warn
 from stochmaint.files.cells import as_text, heading_key, is_missing
 from stochmaint.files.grids import Row
 from stochmaint.files.tables import Table, TableSource, read_table
-from stochmaint.scenario_gen.errors import suggest, warn
 
 
 def read_components(

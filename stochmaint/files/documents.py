@@ -6,13 +6,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from stochmaint.base.errors import InputError
 from stochmaint.files.atomic import write_text
-from stochmaint.files.text import MEGABYTE, decode, naming, read_bytes
-from stochmaint.scenario_gen.errors import InputError
+from stochmaint.files.text import DEEPEST, MEGABYTE, decode, naming, read_bytes, too_deep
 
 FORMAT_VERSION = 1
 MOST_BYTES = 20 * MEGABYTE
-DEEPEST = 32
 
 _FORMATS = {".json": "JSON", ".toml": "TOML", ".yaml": "YAML", ".yml": "YAML"}
 # tomllib takes time and memory that grow with the square of a dotted key's length.
@@ -47,10 +46,6 @@ def require_known_version(document: dict[str, Any]) -> None:
             f"format_version: is {version}, but this release of stochmaint reads up to "
             f"{FORMAT_VERSION}; upgrade stochmaint"
         )
-
-
-def too_deep() -> InputError:
-    return InputError(f"is nested deeper than the limit of {DEEPEST} levels; check its brackets")
 
 
 def _guess_format(text: str) -> str:

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.files.cells import Cell, numbers_in
 from stochmaint.files.text import MEGABYTE, as_it_looks
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 MOST_CELLS = 2_000_000
 MOST_UNPACKED_BYTES = 100 * MEGABYTE

@@ -4,11 +4,11 @@ from inspect import getmembers
 from os import PathLike
 from typing import Any, Literal, get_origin
 
+from stochmaint.base.errors import suggest
 from stochmaint.files.tables import Table, read_table
 from stochmaint.files.text import naming
 from stochmaint.models import plan as plans
 from stochmaint.models.data import Name
-from stochmaint.scenario_gen.errors import suggest
 
 _Columns = dict[str, Any]
 

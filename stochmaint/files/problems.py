@@ -5,9 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stochmaint import registry
+from stochmaint.base.errors import InputError, suggest
+from stochmaint.core import registry
 from stochmaint.files.text import naming
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from stochmaint.models.data import Problem

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
+from stochmaint.base.errors import InputError, suggest, warn
 from stochmaint.files.cells import dates_in, is_missing, numbers_in
 from stochmaint.files.layouts import ROLES, Layout, Place, layouts
 from stochmaint.files.tables import Table, TableOptions, TableSource, read_table
 from stochmaint.files.text import naming
 from stochmaint.models.data import Name, Positive, require_unique
-from stochmaint.scenario_gen.errors import InputError, suggest, warn
 from stochmaint.scenario_gen.readings import Readings
 
 if TYPE_CHECKING:

@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, FiniteFloat, ValidationError
 
-from stochmaint import registry
+from stochmaint.base.errors import InputError
+from stochmaint.core import registry
+from stochmaint.core.result import Confidence, Result, Risk, Status, Values
 from stochmaint.files.documents import FORMAT_VERSION, read_document, require_known_version
 from stochmaint.files.strict import Infinities, as_frame, column_kinds, restore_infinities, strict
 from stochmaint.files.text import MEGABYTE, naming
 from stochmaint.models.data import Problem
 from stochmaint.models.messages import explain
-from stochmaint.result import Confidence, Result, Risk, Status, Values
-from stochmaint.scenario_gen.errors import InputError
 
 MOST_BYTES = 200 * MEGABYTE
 HEADLINE = (

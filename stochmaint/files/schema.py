@@ -7,7 +7,7 @@ may be dotted, as "stages.components" is, to reach into the entries of a list.
 from copy import deepcopy
 from typing import Any
 
-from stochmaint import registry
+from stochmaint.core import registry
 from stochmaint.files.tables import TableSource
 from stochmaint.models.data import Data
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochmaint.scenario_gen.errors import InputError
+from stochmaint.base.errors import InputError
 
 Infinities = list[list[Any]]
 """For each infinity that became null: the keys and positions that lead to it, then its sign."""

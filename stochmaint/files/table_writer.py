@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochmaint.base.errors import InputError
 from stochmaint.files.atomic import replacing
 from stochmaint.files.grids import MOST_SHEET_ROWS
-from stochmaint.scenario_gen.errors import InputError
 
 Plain = str | float | int | bool | None
 

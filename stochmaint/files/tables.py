@@ -17,12 +17,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from stochmaint.base.errors import InputError, warn
 from stochmaint.files import grids, headers
 from stochmaint.files.cells import Cell, as_text, dates_in, heading_key, is_missing, numbers_in
 from stochmaint.files.grids import Row
 from stochmaint.files.text import MEGABYTE, decode, naming, read_bytes
 from stochmaint.models.data import Data, Name, PositiveCount
-from stochmaint.scenario_gen.errors import InputError, warn
 
 MOST_BYTES = 50 * MEGABYTE
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from stochmaint.scenario_gen.errors import InputError, warn
+from stochmaint.base.errors import InputError, warn
 
 MEGABYTE = 2**20
+DEEPEST = 32
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -111,3 +112,7 @@ def _unfenced(text: str) -> str:
     if _FENCED.match(text) and text.rstrip().endswith("\n```"):
         return _FENCED.sub(r"\1", text.rstrip()[:-3])
     return text
+
+
+def too_deep() -> InputError:
+    return InputError(f"is nested deeper than the limit of {DEEPEST} levels; check its brackets")

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from stochmaint.files.documents import DEEPEST, too_deep
-from stochmaint.scenario_gen.errors import InputError
+from stochmaint.base.errors import InputError
+from stochmaint.files.text import DEEPEST, too_deep
 
 MOST_VALUES = 2_000_000
 

@@ -2,11 +2,11 @@
 
 from pyomo.environ import ConcreteModel
 
-from stochmaint.fleet.booking import BookingProgram
+from stochmaint.core.run import Run
+from stochmaint.fleet.methods.booking import BookingProgram
 from stochmaint.models.fleet import covering, formulation
 from stochmaint.models.fleet.plan import FleetPlan
 from stochmaint.models.fleet.problem import FleetProblem
-from stochmaint.run import Run
 
 
 def paper(problem: FleetProblem) -> ConcreteModel:

@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from stochmaint.definition import Definition, Method, Solution
-from stochmaint.fleet.settings import VnsIlpSettings, VnsSettings
+from stochmaint.core.definition import Definition, Method, Solution
+from stochmaint.core.result import Result
+from stochmaint.core.run import Run
+from stochmaint.fleet.methods.settings import VnsIlpSettings, VnsSettings
 from stochmaint.models.fleet.checker import check
 from stochmaint.models.fleet.plan import FleetPlan
 from stochmaint.models.fleet.problem import FleetProblem
 from stochmaint.models.plan import Check
-from stochmaint.result import Result
-from stochmaint.run import Run
-from stochmaint.summary import Section
+from stochmaint.reports.summary import Section
 from stochmaint.two_stage.methods import METHODS, LawSettings
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-    from stochmaint.fleet.booking import BookingProgram
+    from stochmaint.fleet.methods.booking import BookingProgram
 
 _MOST_FOR_EF = 100
 
@@ -27,13 +27,13 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
     problem_type = FleetProblem
     plan_type = FleetPlan
     methods: ClassVar[Mapping[str, Method]] = {
-        "fast": Method("stochmaint.fleet.fast:solve", "An exact, tight formulation"),
-        "paper": Method("stochmaint.fleet.paper:solve", "The published integer program"),
+        "fast": Method("stochmaint.fleet.methods.fast:solve", "An exact, tight formulation"),
+        "paper": Method("stochmaint.fleet.methods.paper:solve", "The published integer program"),
         "vns-ilp": Method(
-            "stochmaint.fleet.vns_ilp:solve", "The published matheuristic", VnsIlpSettings
+            "stochmaint.fleet.methods.vns_ilp:solve", "The published matheuristic", VnsIlpSettings
         ),
         "vns": Method(
-            "stochmaint.fleet.vns:solve",
+            "stochmaint.fleet.methods.vns:solve",
             "Plain variable neighbourhood search",
             VnsSettings,
             uses_solver=False,
@@ -43,7 +43,7 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
     plots: ClassVar[Mapping[str, str]] = {
         name: f"stochmaint.fleet.plots:plot_{name}"
         for name in ("schedule", "facility", "output", "rul", "costs", "values")
-    } | {"progress": "stochmaint.progress_plot:plot_progress"}
+    } | {"progress": "stochmaint.reports.progress_plot:plot_progress"}
     formulations: ClassVar[Mapping[str, str]] = {
         "paper": "stochmaint.fleet.building:paper",
         "fast": "stochmaint.fleet.building:fast",
@@ -78,7 +78,7 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
     def program(
         self, problem: FleetProblem, run: Run, continuous: bool = False
     ) -> "BookingProgram":
-        from stochmaint.fleet.booking import BookingProgram
+        from stochmaint.fleet.methods.booking import BookingProgram
 
         return BookingProgram(problem, run, continuous)
 

@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from stochmaint.base.errors import InputError
+from stochmaint.core.result import Result
 from stochmaint.fleet.summary import COSTS
 from stochmaint.fleet.tracks import replay_of
 from stochmaint.models.fleet.problem import require_known
 from stochmaint.models.fleet.replay import Replay
-from stochmaint.plotting import (
+from stochmaint.reports.plotting import (
     BLUE,
     GREEN,
     GREY,
@@ -24,8 +26,6 @@ from stochmaint.plotting import (
     new_figure,
     whole_ticks,
 )
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import InputError
 from stochmaint.two_stage import plots as two_stage_plots
 
 _MOST_LABELLED_ROWS = 40

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from stochmaint import api
+from stochmaint.base.errors import InputError, warn
+from stochmaint.core.result import Result
 from stochmaint.files.documents import read_document
 from stochmaint.files.results import MOST_BYTES, load_plan, load_result
-from stochmaint.fleet.construction import Draft, Repairs
+from stochmaint.fleet.methods.construction import Draft, Repairs
 from stochmaint.fleet.tables import read_readings
 from stochmaint.models.data import Count, Data, Problem
 from stochmaint.models.fleet.arrays import ROUNDING, FleetArrays, Floats, Mask
@@ -21,9 +23,7 @@ from stochmaint.models.fleet.checker import check, violations
 from stochmaint.models.fleet.plan import FleetPlan
 from stochmaint.models.fleet.problem import FleetProblem
 from stochmaint.models.fleet.replay import Replay, overdue_table
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import InputError, warn
-from stochmaint.summary import listing
+from stochmaint.reports.summary import listing
 
 Readings = str | PathLike[str] | pd.DataFrame | Mapping[Any, Any]
 _SAME_COST = 1e-11

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from stochmaint.api import solve
-from stochmaint.comparison import Comparison, Reproduction
+from stochmaint.core.result import Result
 from stochmaint.files.problems import case_files, load
 from stochmaint.fleet.studies import crew_study, output_study, threshold_study
 from stochmaint.models.fleet.generator import SIZES, generate
-from stochmaint.result import Result
-from stochmaint.summary import listing
+from stochmaint.reports.summary import listing
+from stochmaint.studies.comparison import Comparison, Reproduction
 
 CITATION = (
     "Q. Feng, Y. Zhang, B. Sun, X. Guo, D. Fan, Y. Ren, Y. Song and Z. Wang (2023). Multi-level "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stochmaint.api import ProblemSource, as_problem_of
 from stochmaint.models.fleet.problem import FleetProblem
-from stochmaint.sweeps import sweep
+from stochmaint.studies.sweeps import sweep
 
 
 def threshold_study(

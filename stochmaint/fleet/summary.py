@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from stochmaint.result import Result
-from stochmaint.summary import Section, listing, number
+from stochmaint.core.result import Result
+from stochmaint.reports.summary import Section, listing, number
 
 COSTS = {
     "startup_spend": "start-ups",

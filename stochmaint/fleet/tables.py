@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochmaint.base.errors import InputError, suggest
 from stochmaint.files.cells import heading_key
 from stochmaint.files.components import read_components
 from stochmaint.files.tables import Table, TableSource, read_matrix, read_table
 from stochmaint.files.text import naming
 from stochmaint.models.fleet.arrays import Floats
 from stochmaint.models.fleet.problem import ComponentType
-from stochmaint.scenario_gen.errors import InputError, suggest
 
 _LONG = ("facility", "component", "rul")
 

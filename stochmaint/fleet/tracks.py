@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from stochmaint.base.errors import InputError
+from stochmaint.core.result import Result
 from stochmaint.models.fleet.plan import FleetPlan
 from stochmaint.models.fleet.replay import Replay
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import InputError
 
 
 def rul_tracks(result: Result) -> pd.DataFrame:

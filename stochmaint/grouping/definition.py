@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from stochmaint.definition import Definition, Method, Solution
+from stochmaint.base.errors import InputError, suggest
+from stochmaint.core.definition import Definition, Method, Solution
+from stochmaint.core.result import Result
+from stochmaint.core.run import Run
 from stochmaint.models.grouping.plan import GroupingPlan, decisions_of
 from stochmaint.models.grouping.problem import Component, GroupingProblem
 from stochmaint.models.plan import Check
-from stochmaint.result import Result
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError, suggest
-from stochmaint.summary import Section, listing
+from stochmaint.reports.summary import Section, listing
 from stochmaint.two_stage.methods import METHODS, LawSettings
 
 if TYPE_CHECKING:
@@ -32,12 +32,14 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
     plan_type = GroupingPlan
     methods: ClassVar = {
         "exact": Method(
-            "stochmaint.grouping.exact:solve",
+            "stochmaint.grouping.methods.exact:solve",
             "branch and bound over all scenarios, with no solver",
             uses_solver=False,
         ),
-        "ef": replace(METHODS["ef"], target="stochmaint.grouping.modelled:extensive_form"),
-        "ph": replace(METHODS["ph"], target="stochmaint.grouping.modelled:progressive_hedging"),
+        "ef": replace(METHODS["ef"], target="stochmaint.grouping.methods.modelled:extensive_form"),
+        "ph": replace(
+            METHODS["ph"], target="stochmaint.grouping.methods.modelled:progressive_hedging"
+        ),
         "saa": METHODS["saa"],
     }
     plots: ClassVar = {
@@ -76,12 +78,12 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
         edit.make_optional(schema, "components")
 
     def choose(self, problem: GroupingProblem, run: Run) -> tuple[str, str]:
-        from stochmaint.grouping import sizes
+        from stochmaint.grouping.methods import sizes
 
         return sizes.choose(problem)
 
     def program(self, problem: GroupingProblem, run: Run, continuous: bool = False) -> "Program":
-        from stochmaint.grouping.program import ContinuousProgram, GroupingProgram
+        from stochmaint.grouping.methods.program import ContinuousProgram, GroupingProgram
 
         return (ContinuousProgram if continuous else GroupingProgram)(problem, run)
 
@@ -91,7 +93,7 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
         return check(problem, plan)
 
     def evaluate(self, problem: GroupingProblem, plan: GroupingPlan, run: Run) -> Solution:
-        from stochmaint.grouping import exact, sizes
+        from stochmaint.grouping.methods import exact, sizes
         from stochmaint.models.grouping.checker import cap_violations
         from stochmaint.models.grouping.costs import Visits
         from stochmaint.two_stage import values

@@ -7,6 +7,9 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from stochmaint.api import ProblemSource, as_plan, as_problem_of
+from stochmaint.base.errors import InputError, suggest
+from stochmaint.base.numbers import Floats
+from stochmaint.core.result import Result
 from stochmaint.models.data import Number
 from stochmaint.models.grouping.checker import cap_violations
 from stochmaint.models.grouping.cost_rate import cost_rate
@@ -16,9 +19,6 @@ from stochmaint.models.grouping.plan import GroupingPlan, decisions_of
 from stochmaint.models.grouping.problem import GroupingProblem, require_rise
 from stochmaint.models.grouping.recourse import best_recourse, surcharges
 from stochmaint.models.messages import explain
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import InputError, suggest
-from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.scenarios import spell_count
 
 

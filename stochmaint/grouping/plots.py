@@ -5,12 +5,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
+from stochmaint.core.result import Result
 from stochmaint.models.grouping.costs import tabulate
-from stochmaint.plotting import BLUE, GREY, ORANGE, RED, label_rows, literal, new_figure
-from stochmaint.result import Result
+from stochmaint.reports.plotting import BLUE, GREY, ORANGE, RED, label_rows, literal, new_figure
 from stochmaint.scenario_gen.discretization import Discrete
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats, GammaProcess
+from stochmaint.scenario_gen.gamma import GammaProcess
 
 _MOST_PANELS = 6
 _MOST_NAMED = 40

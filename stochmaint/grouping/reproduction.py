@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochmaint.api import evaluate, solve
-from stochmaint.comparison import Comparison, Reproduction
+from stochmaint.core.result import Result
 from stochmaint.files.problems import case_files, load
 from stochmaint.grouping.lookup import cost_rates, recourse, window_costs
 from stochmaint.grouping.studies import factorial_design, six_components
@@ -16,8 +16,8 @@ from stochmaint.models.grouping.costs import tabulate
 from stochmaint.models.grouping.plan import GroupingPlan, decisions_of
 from stochmaint.models.grouping.problem import GroupingProblem
 from stochmaint.models.grouping.recourse import surcharges
-from stochmaint.result import Result
 from stochmaint.scenario_gen.discretization import discretize
+from stochmaint.studies.comparison import Comparison, Reproduction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -171,7 +171,7 @@ def _six_components() -> Iterator[Comparison]:
 
 
 def _plot_design(design: pd.DataFrame) -> "Figure":
-    from stochmaint.plotting import new_figure
+    from stochmaint.reports.plotting import new_figure
 
     figure, panels = new_figure(1, 3, size=(10, 3.6), sharey=True)
     for axes, (preparation, runs) in zip(panels, design.groupby("preparation_cost"), strict=True):

@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from stochmaint import mpi
 from stochmaint.api import ProblemSource, as_problem_of
-from stochmaint.grouping import exact, sample_search
-from stochmaint.grouping.program import expected_value_plan
-from stochmaint.grouping.search import everyone
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import LEVEL, mean_estimate, stream
+from stochmaint.base.numbers import Floats
+from stochmaint.core import mpi
+from stochmaint.core.progress import Display
+from stochmaint.core.run import Run
+from stochmaint.grouping.methods import exact, sample_search
+from stochmaint.grouping.methods.program import expected_value_plan
+from stochmaint.grouping.methods.search import everyone
 from stochmaint.models.data import Count, Data, PositiveCount
 from stochmaint.models.grouping.checker import cap_violations
 from stochmaint.models.grouping.cost_rate import cost_rate
@@ -28,12 +33,7 @@ from stochmaint.models.grouping.curves import cost_curve
 from stochmaint.models.grouping.plan import Decision, Decisions
 from stochmaint.models.grouping.problem import GroupingProblem
 from stochmaint.models.grouping.recourse import best_recourse
-from stochmaint.progress import Display
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats
-from stochmaint.scenario_gen.intervals import LEVEL, mean_estimate, stream
-from stochmaint.summary import Section, as_html, as_text
+from stochmaint.reports.summary import Section, as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +73,7 @@ class Simulation:
         return as_html(self._sections())
 
     def plot(self) -> "Figure":
-        from stochmaint.plotting import BLUE, label_rows, new_figure
+        from stochmaint.reports.plotting import BLUE, label_rows, new_figure
 
         figure, (left, right) = new_figure(1, 2, size=(10, 3))
         for axes, table in ((left, self.costs), (right, self.savings)):

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from stochmaint.api import ProblemSource, as_problem_of, solve
-from stochmaint.grouping.program import ContinuousProgram
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import Estimate, mean_estimate, stream
+from stochmaint.core.run import Options, Run
+from stochmaint.grouping.methods.program import ContinuousProgram
 from stochmaint.models.grouping.plan import decisions_of
 from stochmaint.models.grouping.problem import Component, Discretization, GroupingProblem
-from stochmaint.run import Options, Run
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.intervals import Estimate, mean_estimate, stream
-from stochmaint.sweeps import sweep
+from stochmaint.studies.sweeps import sweep
 from stochmaint.two_stage.values import EVALUATION
 
 _PLANNED_COST = 10

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from stochmaint.definition import Definition, Method, Solution
-from stochmaint.line.description import describe
+from stochmaint.core.definition import Definition, Method, Solution
+from stochmaint.core.result import Result
+from stochmaint.core.run import Run
+from stochmaint.line.summary import describe
 from stochmaint.models.line.checker import check, inventory_violations
 from stochmaint.models.line.plan import LinePlan, production_rows, to_quantities
 from stochmaint.models.line.problem import Component, LineProblem
 from stochmaint.models.plan import Check
-from stochmaint.result import Result
-from stochmaint.run import Run
-from stochmaint.summary import Section
+from stochmaint.reports.summary import Section
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -23,18 +23,18 @@ class Line(Definition[LineProblem, LinePlan]):
     plan_type = LinePlan
     methods: ClassVar[Mapping[str, Method]] = {
         "fast": Method(
-            "stochmaint.line.fast.search:solve",
+            "stochmaint.line.methods.fast.search:solve",
             "dynamic programming inside branch and bound",
             uses_solver=False,
         ),
-        "paper": Method("stochmaint.line.paper:solve", "the paper's big-M model"),
+        "paper": Method("stochmaint.line.methods.paper:solve", "the paper's big-M model"),
     }
     plots: ClassVar[Mapping[str, str]] = {
         "production": "stochmaint.line.plots:production",
         "rota": "stochmaint.line.plots:rota",
         "rul": "stochmaint.line.plots:rul",
         "states": "stochmaint.line.plots:states",
-        "progress": "stochmaint.progress_plot:plot_progress",
+        "progress": "stochmaint.reports.progress_plot:plot_progress",
     }
     formulations: ClassVar[Mapping[str, str]] = {
         "paper": "stochmaint.models.line.formulation:build"

@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from stochmaint import rota_plots
+from stochmaint.core.result import Result
 from stochmaint.models.line.checker import STAGE_STATES
-from stochmaint.plotting import BLUE, GREEN, RED, YELLOW, literal, new_figure, whole_ticks
-from stochmaint.result import Result
+from stochmaint.reports import rota_plots
+from stochmaint.reports.plotting import BLUE, GREEN, RED, YELLOW, literal, new_figure, whole_ticks
 
 _PALE = "#DDDDDD"
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from stochmaint.api import solve
-from stochmaint.comparison import Comparison, Reproduction
 from stochmaint.files.problems import case_files, load
 from stochmaint.models.line.problem import LineProblem
-from stochmaint.sweeps import sweep
+from stochmaint.studies.comparison import Comparison, Reproduction
+from stochmaint.studies.sweeps import sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,12 +5,12 @@ from os import PathLike
 from typing import Any
 
 from stochmaint import api
+from stochmaint.core.result import Result
 from stochmaint.files.text import naming
 from stochmaint.models.opportunistic.decision import stated_policy
 from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.models.plan import Plan
-from stochmaint.result import Result
 
 PolicySource = Policy | OpportunisticPlan | Result | Mapping[str, Any] | str | PathLike[str]
 

@@ -4,16 +4,20 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
-from stochmaint.definition import Definition, Method, Solution
+from stochmaint.core.definition import Definition, Method, Solution
+from stochmaint.core.result import Result
+from stochmaint.core.run import Run
 from stochmaint.models.opportunistic.decision import stated_policy
 from stochmaint.models.opportunistic.plan import OpportunisticPlan
 from stochmaint.models.opportunistic.problem import Component, OpportunisticProblem
 from stochmaint.models.plan import Check
-from stochmaint.opportunistic import description
-from stochmaint.opportunistic.settings import EvaluationSettings, SearchSettings, SwarmSettings
-from stochmaint.result import Result
-from stochmaint.run import Run
-from stochmaint.summary import Section
+from stochmaint.opportunistic import summary as description
+from stochmaint.opportunistic.settings import (
+    EvaluationSettings,
+    SearchSettings,
+    SwarmSettings,
+)
+from stochmaint.reports.summary import Section
 
 _HOME = "stochmaint.opportunistic"
 
@@ -24,14 +28,14 @@ class Opportunistic(Definition[OpportunisticProblem, OpportunisticPlan]):
     evaluation_settings = EvaluationSettings
     methods: ClassVar[Mapping[str, Method]] = {
         "de": Method(
-            f"{_HOME}.search:differential_evolution",
+            f"{_HOME}.methods.search:differential_evolution",
             "SciPy's differential evolution on the simulated cost rate",
             SearchSettings,
             uses_solver=False,
             distributed=True,
         ),
         "pso": Method(
-            f"{_HOME}.search:particle_swarm",
+            f"{_HOME}.methods.search:particle_swarm",
             "the paper's particle swarm on the simulated cost rate",
             SwarmSettings,
             uses_solver=False,

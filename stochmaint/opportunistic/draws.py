@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from stochmaint.scenario_gen.compiled import jit
-from stochmaint.scenario_gen.gamma import Floats
+from stochmaint.base.compiled import jit
+from stochmaint.base.numbers import Floats
 
 Bits = np.uint64
 

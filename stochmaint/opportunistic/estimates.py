@@ -6,11 +6,11 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
+from stochmaint.base.intervals import LEVEL, Estimate, margin, proportion_estimate
+from stochmaint.base.numbers import Floats
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.opportunistic import kernel
 from stochmaint.opportunistic.simulation import Tally
-from stochmaint.scenario_gen.gamma import Floats
-from stochmaint.scenario_gen.intervals import LEVEL, Estimate, margin, proportion_estimate
 
 ACTIONS = ("corrective", "preventive", "economic", "structural", "reassemble")
 """In the order of the kernel's columns."""

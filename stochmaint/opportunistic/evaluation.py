@@ -5,17 +5,17 @@ import math
 import numpy as np
 import pandas as pd
 
-from stochmaint.definition import Solution
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import LEVEL, Estimate
+from stochmaint.core.definition import Solution
+from stochmaint.core.result import Confidence, Metric
 from stochmaint.models.opportunistic.decision import decide
 from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
 from stochmaint.models.plan import Check
 from stochmaint.opportunistic import estimates, kernel
 from stochmaint.opportunistic.settings import DEFAULT_SAMPLES
 from stochmaint.opportunistic.simulation import Simulator, Tally
-from stochmaint.result import Confidence, Metric
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.intervals import LEVEL, Estimate
-from stochmaint.summary import listing
+from stochmaint.reports.summary import listing
 
 _FEWEST_REPLACEMENTS = 30
 _UNSEEN_FAILURES = 3

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.compiled import jit
+from stochmaint.base.numbers import Floats
 from stochmaint.opportunistic.draws import (
     Bits,
     beta,
@@ -15,8 +17,6 @@ from stochmaint.opportunistic.draws import (
     quick_gamma,
     uniform,
 )
-from stochmaint.scenario_gen.compiled import jit
-from stochmaint.scenario_gen.gamma import Floats
 
 CORRECTIVE, PREVENTIVE, ECONOMIC, STRUCTURAL, REASSEMBLE = range(5)
 """The columns of `History.actions`."""

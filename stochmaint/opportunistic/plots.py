@@ -8,12 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from stochmaint.base.errors import InputError
+from stochmaint.core.result import Result
 from stochmaint.models.opportunistic.decision import REPLACEMENTS, as_chance
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.savings import require_components
 from stochmaint.opportunistic import studies
-from stochmaint.opportunistic.description import baseline_of
-from stochmaint.plotting import (
+from stochmaint.opportunistic.summary import baseline_of
+from stochmaint.reports.plotting import (
     BLUE,
     GREEN,
     GREY,
@@ -25,8 +27,6 @@ from stochmaint.plotting import (
     new_figure,
     whole_ticks,
 )
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import InputError
 
 _MARKS = {
     "corrective": (RED, "X"),

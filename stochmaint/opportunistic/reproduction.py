@@ -6,10 +6,10 @@ from typing import Any, get_args
 import pandas as pd
 
 from stochmaint import api
-from stochmaint.comparison import Comparison, Reproduction
+from stochmaint.core.result import Result
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.opportunistic import studies
-from stochmaint.result import Result
+from stochmaint.studies.comparison import Comparison, Reproduction
 
 CITATION = (
     "D.-H. Dinh, P. Do and B. Iung (2022), Multi-level opportunistic predictive maintenance for "

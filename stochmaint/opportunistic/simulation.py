@@ -9,15 +9,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.intervals import stream
+from stochmaint.base.numbers import Floats
+from stochmaint.base.threads import thread_map
+from stochmaint.core.mpi import World
+from stochmaint.core.run import Run
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.models.opportunistic.reliability import Wear
-from stochmaint.mpi import World
 from stochmaint.opportunistic import kernel
-from stochmaint.run import Run
-from stochmaint.scenario_gen.gamma import Floats
-from stochmaint.scenario_gen.intervals import stream
-from stochmaint.scenario_gen.threads import thread_map
 
 REPLICATIONS = 32
 _STEPS_BETWEEN_POLLS = 2**19

@@ -11,16 +11,16 @@ import pandas as pd
 from pydantic import Field
 
 from stochmaint import api
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import Estimate
+from stochmaint.core.run import Options, Run
 from stochmaint.models.data import Data, PositiveCount, Probability
 from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.opportunistic import estimates
 from stochmaint.opportunistic.arguments import PolicySource, as_policy
 from stochmaint.opportunistic.simulation import Purpose, Simulator, Tally
-from stochmaint.run import Options, Run
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.intervals import Estimate
-from stochmaint.sweeps import sweep
+from stochmaint.studies.sweeps import sweep
 
 Study = Literal["disassembly", "setup", "both"]
 

@@ -16,9 +16,9 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError, SolverError
-from stochmaint.solvers.milp import Answer, Request, Variable
+from stochmaint.base.errors import InputError, SolverError
+from stochmaint.core.run import Run
+from stochmaint.solvers.backend import Answer, Request, Variable
 
 _Status = highspy.HighsModelStatus
 _CUT_SHORT = (

@@ -2,46 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
-from stochmaint.run import Run
+from stochmaint.core.run import Run
+from stochmaint.solvers.backend import Answer, Backend, Request, Variable
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
-
-Variable = Any
-
-
-@dataclass(frozen=True)
-class Answer:
-    """With an `objective`, the model's variables hold that solution. `bound` is proven."""
-
-    objective: float | None = None
-    bound: float | None = None
-    infeasible: bool = False
-    finished: bool = False
-    """Whether the solver reached the gap or proved infeasibility, and so was not cut short."""
-
-
-@dataclass(frozen=True)
-class Request:
-    seconds: float
-    gap: float
-    absolute_gap: float
-    warm_start: bool
-    report: bool
-    on_solution: Callable[[float], None] | None
-    on_bound: Callable[[float], None] | None
-    stop: Callable[[], bool] | None
-    highs_options: Mapping[str, Any]
-
-
-class Backend(Protocol):
-    def set_bounds(self, variables: list[Variable]) -> None: ...
-    def add(self, constraints: list[Any]) -> None: ...
-    def set_objective(self) -> None: ...
-    def solve(self, request: Request) -> Answer: ...
 
 
 class Milp:

@@ -12,10 +12,10 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition as Ended
 
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError, SolverError
+from stochmaint.base.errors import InputError, SolverError
+from stochmaint.core.run import Run
+from stochmaint.solvers.backend import Answer, Request, Variable
 from stochmaint.solvers.logs import Report, read_cbc, read_glpk
-from stochmaint.solvers.milp import Answer, Request, Variable
 
 # Each family's names for the time limit and the relative gap.
 _OPTION_NAMES = {

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from stochmaint.definition import Method
+from stochmaint.core.definition import Method
 from stochmaint.models.data import Data, Positive, PositiveCount
 
 

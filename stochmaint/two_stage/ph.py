@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from pyomo.common.tee import redirect_fd
 
-from stochmaint import mpi
-from stochmaint.definition import Solution
+from stochmaint.base.errors import InputError
+from stochmaint.core import mpi
+from stochmaint.core.definition import Solution
+from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError
 from stochmaint.scenario_gen.scenarios import Scenarios
 from stochmaint.solvers.other import find_solver, solver_options
 from stochmaint.two_stage import sppy, values

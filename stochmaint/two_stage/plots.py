@@ -5,10 +5,10 @@ from dataclasses import asdict
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stochmaint.plotting import BLUE, GREEN, GREY, ORANGE, new_figure
-from stochmaint.result import Result
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.summary import number
+from stochmaint.base.errors import InputError
+from stochmaint.core.result import Result
+from stochmaint.reports.plotting import BLUE, GREEN, GREY, ORANGE, new_figure
+from stochmaint.reports.summary import number
 
 _COSTS = {
     "EV": ("EV: expected future\ntaken as certain", GREY),

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
+from stochmaint.core.run import Run
 from stochmaint.models.plan import Check, Plan
 from stochmaint.models.risk import Cvar
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats
 from stochmaint.scenario_gen.scenarios import Scenarios, ScenarioSet
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class Program(ABC):
 
     def solve_sample(self, scenarios: Scenarios, seconds: float) -> tuple[FirstStage | None, float]:
         """A good first stage for these scenarios, and a proven lower bound on their optimum."""
-        from stochmaint.two_stage.ef import solve_extensive_form
+        from stochmaint.two_stage.extensive_form import solve_extensive_form
 
         return solve_extensive_form(self, scenarios, seconds)
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochmaint import mpi
-from stochmaint.definition import Solution
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import LEVEL, margin, stream
+from stochmaint.base.numbers import Floats
+from stochmaint.core import mpi
+from stochmaint.core.definition import Solution
+from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats
-from stochmaint.scenario_gen.intervals import LEVEL, margin, stream
 from stochmaint.scenario_gen.scenarios import Scenarios
 from stochmaint.two_stage import values
 from stochmaint.two_stage.program import FirstStage, Program

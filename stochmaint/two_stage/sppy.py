@@ -7,13 +7,15 @@ import os
 import sys
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from unittest import mock
 
 from numpy.typing import NDArray
 
 from stochmaint.scenario_gen.scenarios import Scenarios
-from stochmaint.two_stage.program import Program
+
+if TYPE_CHECKING:
+    from stochmaint.two_stage.program import Program
 
 
 @contextlib.contextmanager
@@ -50,7 +52,7 @@ def _start() -> None:
         importlib.import_module("mpisppy.log")  # Its handler keeps the stream that it finds.
 
 
-def annotated_model(program: Program, outcome: NDArray[Any], probability: float | str) -> Any:
+def annotated_model(program: "Program", outcome: NDArray[Any], probability: float | str) -> Any:
     """One scenario's model with the root node and probability that mpi-sppy looks for."""
     from mpisppy.utils import cvar, sputils
 

@@ -6,17 +6,16 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from scipy import special
 
-from stochmaint import mpi, registry
-from stochmaint.definition import Solution
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import LEVEL, stream, student_margin
+from stochmaint.base.numbers import Floats
+from stochmaint.core import mpi, registry
+from stochmaint.core.definition import Solution
+from stochmaint.core.result import Confidence, Values
+from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
 from stochmaint.models.risk import objective_value
-from stochmaint.result import Confidence, Values
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError
-from stochmaint.scenario_gen.gamma import Floats
-from stochmaint.scenario_gen.intervals import LEVEL, stream
 from stochmaint.scenario_gen.scenarios import Scenarios, spell_count
 from stochmaint.two_stage.program import FirstStage, Program
 
@@ -159,8 +158,7 @@ def _pool(blocks: list[tuple[int, Floats, Floats]]) -> tuple[int, Floats, Floats
     count = int(counts.sum())
     mean = np.average(means, axis=0, weights=counts)
     variance = np.average(variances + (means - mean) ** 2, axis=0, weights=counts)
-    quantile = special.stdtrit(count - 1, (1 + LEVEL) / 2)
-    return count, mean, quantile * np.sqrt(variance / (count - 1))
+    return count, mean, student_margin(variance, count)
 
 
 def evaluate(program: Program, first_stage: FirstStage) -> Solution:

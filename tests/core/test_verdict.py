@@ -6,9 +6,9 @@ import signal
 import pytest
 
 import stochmaint as sm
-from stochmaint.definition import Solution
-from stochmaint.run import Options, Run
-from stochmaint.verdict import conclude
+from stochmaint.core.definition import Solution
+from stochmaint.core.run import Options, Run
+from stochmaint.core.verdict import conclude
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
-from stochmaint.factory import fast
-from stochmaint.factory.fast import search, standing
-from stochmaint.progress import Display
-from stochmaint.run import Run
-from stochmaint.scenario_gen.errors import InputError
+from stochmaint.base.errors import InputError
+from stochmaint.core.progress import Display
+from stochmaint.core.run import Run
+from stochmaint.factory.methods import fast
+from stochmaint.factory.methods.fast import search, standing
 from tests.factory.oracle import best, optimum
 from tests.factory.strategies import component_type, factories, factory
 

@@ -12,17 +12,17 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import stochmaint as sm
-from stochmaint.factory.fast import capacity, counts, diagrams, plant_of
-from stochmaint.factory.fast.haste import Haste
-from stochmaint.factory.fast.improver import Improver
-from stochmaint.factory.fast.ordering import FOUND, REFUTED
-from stochmaint.factory.fast.pricing import price
-from stochmaint.factory.fast.prover import Prover
-from stochmaint.factory.fast.rota import new_bench
-from stochmaint.factory.fast.standing import Standing
-from stochmaint.factory.fast.tally import Tally
-from stochmaint.factory.fast.templates import learn, new_templates
-from stochmaint.run import Run
+from stochmaint.core.run import Run
+from stochmaint.factory.methods.fast import capacity, counts, diagrams, plant_of
+from stochmaint.factory.methods.fast.haste import Haste
+from stochmaint.factory.methods.fast.improver import Improver
+from stochmaint.factory.methods.fast.ordering import FOUND, REFUTED
+from stochmaint.factory.methods.fast.pricing import price
+from stochmaint.factory.methods.fast.prover import Prover
+from stochmaint.factory.methods.fast.rota import new_bench
+from stochmaint.factory.methods.fast.standing import Standing
+from stochmaint.factory.methods.fast.tally import Tally
+from stochmaint.factory.methods.fast.templates import learn, new_templates
 from tests.factory import oracle
 from tests.factory.strategies import component_type, factories, factory
 from tests.factory.test_fast import QUANTILE_RATES

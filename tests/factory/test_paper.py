@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
+from stochmaint.core.run import Run
 from stochmaint.models.factory import counting
 from stochmaint.models.factory.causes import evident_cause
-from stochmaint.run import Run
 from stochmaint.solvers.milp import Milp
 from tests.factory import oracle
 from tests.factory.strategies import component_type, factories, factory

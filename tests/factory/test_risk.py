@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
-from stochmaint.factory import confirmation
+from stochmaint.core.run import Run
+from stochmaint.factory.methods import confirmation
 from stochmaint.models.factory.plan import from_flags
-from stochmaint.run import Run
 from tests.factory import risk_oracle
 from tests.factory.strategies import component_type, factories, factory
 from tests.factory.test_checker import flags

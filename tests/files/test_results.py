@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 import stochmaint as sm
-from stochmaint.export import report
 from stochmaint.files.results import load_plan
+from stochmaint.reports import html as report
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochmaint.StochmaintWarning")
 

@@ -7,8 +7,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
-from stochmaint.fleet.booking import BookingProgram
-from stochmaint.run import Run
+from stochmaint.core.run import Run
+from stochmaint.fleet.methods.booking import BookingProgram
 from tests.fleet.fleets import costs_by_startups, fleet, plan, small_fleets
 
 PRICES = {"unbooked_startup_cost": 30, "overdue_cost": 12}

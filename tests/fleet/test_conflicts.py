@@ -3,9 +3,9 @@ import json
 import pytest
 
 import stochmaint as sm
-from stochmaint.fleet.conflicts import solved_conflict
+from stochmaint.core.run import Run
+from stochmaint.fleet.methods.conflicts import solved_conflict
 from stochmaint.models.fleet.arrays import FleetArrays
-from stochmaint.run import Run
 from tests.fleet.fleets import fleet, kind
 
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 
 import stochmaint as sm
-from stochmaint.fleet import fast
-from stochmaint.fleet.bounds import counting_bound
+from stochmaint.fleet.methods import fast
+from stochmaint.fleet.methods.bounds import counting_bound
 from stochmaint.models.fleet.arrays import FleetArrays
 from tests.fleet.fleets import fleet, kind, optimum, small_fleets
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 import stochmaint as sm
-from stochmaint.fleet import search, vns_ilp
-from stochmaint.run import Run
+from stochmaint.core.run import Run
+from stochmaint.fleet.methods import search, vns_ilp
 from tests.fleet.fleets import optimum, small_fleets
 
 HEURISTICS = ["vns-ilp", "vns"]

@@ -3,9 +3,9 @@ import pytest
 from scipy import integrate, stats
 
 import stochmaint as sm
+from stochmaint.base.intervals import mean_estimate, stream
 from stochmaint.models.grouping.cost_rate import Renewal, cost_rate
 from stochmaint.models.grouping.curves import cost_curve
-from stochmaint.scenario_gen.intervals import mean_estimate, stream
 
 
 @pytest.fixture(scope="module")

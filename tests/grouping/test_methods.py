@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import stochmaint as sm
-from stochmaint.grouping import exact, sample_search
+from stochmaint.core.run import Run
+from stochmaint.grouping.methods import exact, sample_search
 from stochmaint.models.grouping import checker
 from stochmaint.models.grouping.costs import CostTable, Visits, tabulate
 from stochmaint.models.grouping.plan import Decision
 from stochmaint.models.grouping.recourse import best_recourse
-from stochmaint.run import Run
 from tests.grouping import oracle
 
 REFERENCE = {

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
-from stochmaint.line.fast import cheapest, rotas, search
-from stochmaint.line.fast.curves import Curve
-from stochmaint.run import Run
+from stochmaint.core.run import Run
+from stochmaint.line.methods.fast import cheapest, rotas, search
+from stochmaint.line.methods.fast.curves import Curve
 from tests.line.lines import enumerated, line, lines, stage
 
 

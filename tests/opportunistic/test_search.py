@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import stochmaint as sm
+from stochmaint.core.run import Run
 from stochmaint.opportunistic import Policy
+from stochmaint.opportunistic.methods.space import Space
 from stochmaint.opportunistic.simulation import Purpose, Simulator
-from stochmaint.opportunistic.space import Space
-from stochmaint.run import Run
 from tests.opportunistic import reference
 from tests.opportunistic.systems import component, system
 
@@ -124,7 +124,7 @@ def test_ctrl_c_keeps_the_best_of_the_finished_iterations(monkeypatch):
     shown = []
     two = sm.solve("conveyor", "pso", **SMALL | {"iterations": 2})
     monkeypatch.setattr(
-        "stochmaint.progress.Display.show_count", lambda *words: shown.append(words)
+        "stochmaint.core.progress.Display.show_count", lambda *words: shown.append(words)
     )
     monkeypatch.setattr(Run, "should_stop", interrupt_after_two)
     result = sm.solve("conveyor", "pso", **SMALL)
@@ -136,7 +136,7 @@ def test_ctrl_c_keeps_the_best_of_the_finished_iterations(monkeypatch):
 SCRIPT = f"""
 import json, sys
 import stochmaint as sm
-from stochmaint import mpi
+from stochmaint.core import mpi
 from stochmaint.opportunistic.simulation import Simulator
 
 starts, start = [], Simulator.start

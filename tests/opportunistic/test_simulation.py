@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 
 import stochmaint as sm
+from stochmaint.core.run import Options, Run
 from stochmaint.opportunistic import Policy, compare_policies, draws, kernel, simulation, trace
 from stochmaint.opportunistic.estimates import ACTIONS, Prices
 from stochmaint.opportunistic.simulation import Purpose, Simulator
-from stochmaint.run import Options, Run
 from tests.opportunistic import reference
 from tests.opportunistic.systems import POLICY, component, system, systems
 

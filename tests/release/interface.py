@@ -7,8 +7,9 @@ import inspect
 import pydantic
 import typer
 
-from stochmaint import examples, registry
+from stochmaint import examples
 from stochmaint.cli import app
+from stochmaint.core import registry
 
 PACKAGES = ("", ".scenario_gen", ".grouping", ".factory", ".line", ".fleet", ".opportunistic")
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from stochmaint import GammaProcess, InputError
+from stochmaint.base.intervals import stream
 from stochmaint.scenario_gen import ProductScenarios, discretize
-from stochmaint.scenario_gen.intervals import stream
 
 processes = st.builds(
     lambda shape, rate: GammaProcess(10**shape, rate=10**rate), st.floats(-1.5, 3), st.floats(-2, 2)

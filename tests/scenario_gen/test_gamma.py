@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from stochmaint import GammaProcess, InputError
-from stochmaint.scenario_gen.intervals import mean_estimate, proportion_estimate
+from stochmaint.base.intervals import mean_estimate, proportion_estimate
 
 
 def powers_of_ten(low, high):

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, numbers, seeds and intervals, compilation and threads."""

@@ -1,0 +1,1 @@
+"""What a model provides, one run of a method, and the verdict on what it found."""

@@ -1,0 +1,130 @@
+"""The ranks of an MPI job. MPI is started only under a launcher, so serial use needs none."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from stochmaint.base.errors import InputError
+from stochmaint.base.threads import thread_map
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+INSTALL = "install the extra with `pip install '.[mpi]'` in a clone of stochmaint"
+_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+_SECONDS_FOR_OTHERS_TO_FAIL = 3.0
+_alone = ContextVar("alone", default=False)
+
+
+@dataclass(frozen=True)
+class World:
+    """This process among the job's ranks. Every rank must make the same calls in the same order."""
+
+    rank: int = 0
+    size: int = 1
+    comm: Any = None
+
+    def allgather(self, item: Item) -> list[Item]:
+        return [item] if self.size == 1 else list(self.comm.allgather(item))
+
+    def broadcast(self, item: Item) -> Item:
+        """The first rank's item."""
+        shared: Item = item if self.size == 1 else self.comm.bcast(item, root=0)
+        return shared
+
+    def any(self, condition: bool) -> bool:
+        """Whether the condition holds on some rank, so that all ranks stop together."""
+        return any(self.allgather(condition))
+
+    def map(
+        self, work: Callable[[Item], Answer], items: Sequence[Item], threads: int = 1
+    ) -> list[Answer]:
+        """Deal the items out over the ranks. Every rank gets all the answers, in order."""
+        with alone():
+            mine = list(thread_map(work, items[self.rank :: self.size], threads))
+        shares = self.allgather(mine)
+        return [shares[index % self.size][index // self.size] for index in range(len(items))]
+
+
+def _from_environment(names: Sequence[str]) -> int | None:
+    return next((int(os.environ[name]) for name in names if name in os.environ), None)
+
+
+def launched_rank() -> int:
+    """This process's rank as its launcher gave it, known even where MPI cannot start."""
+    return _from_environment(_RANK_VARIABLES) or 0
+
+
+def launched_size() -> int:
+    return 1 if _alone.get() else _from_environment(_SIZE_VARIABLES) or 1
+
+
+def world() -> World:
+    launched = _from_environment(_RANK_VARIABLES) is not None
+    size = _from_environment(_SIZE_VARIABLES)
+    if _alone.get() or size == 1 or not (launched or sys.modules.get("mpi4py.MPI")):
+        return World()
+    comm = require_mpi().COMM_WORLD
+    if size is not None and comm.size != size:
+        raise InputError(
+            f"mpiexec started {size} ranks but mpi4py sees {comm.size}: they belong to different "
+            "MPI libraries; use the mpiexec of the library that mpi4py loads"
+        )
+    return World(comm.rank, comm.size, comm)
+
+
+def require_mpi() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):  # RuntimeError: mpi4py found no MPI library.
+        raise InputError(f"this run needs mpi4py and an MPI library; {INSTALL}") from None
+    return MPI
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Inside, this rank works by itself and `world()` has size 1."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+@contextmanager
+def failing_together() -> Iterator[None]:
+    """An error on every rank is raised as usual; one on some ranks aborts the job.
+
+    Otherwise the healthy ranks would wait for the failed one for ever.
+    """
+    ranks = world()
+    if ranks.size == 1:
+        yield
+        return
+    failures = ranks.comm.Dup()
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        everyone, deadline = failures.Ibarrier(), time.monotonic() + _SECONDS_FOR_OTHERS_TO_FAIL
+        while not everyone.Test():
+            if time.monotonic() > deadline:
+                _abort(ranks, error)
+            time.sleep(0.01)
+        failures.Free()
+        raise
+    failures.Free()
+
+
+def _abort(ranks: World, error: BaseException) -> None:
+    if not isinstance(error, InputError):
+        traceback.print_exception(error)
+    print(f"error on rank {ranks.rank}: {error}", file=sys.stderr, flush=True)
+    time.sleep(0.2)  # The launcher drops output that it has not forwarded by the abort.
+    ranks.comm.Abort(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,26 @@
+"""Where each model is registered. Definitions are imported when first asked for."""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from stochmaint.base.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from stochmaint.core.definition import Definition
+
+MODELS = {
+    "grouping": "stochmaint.grouping.definition:Grouping",
+    "factory": "stochmaint.factory.definition:Factory",
+    "line": "stochmaint.line.definition:Line",
+    "fleet": "stochmaint.fleet.definition:Fleet",
+    "opportunistic": "stochmaint.opportunistic.definition:Opportunistic",
+}
+
+
+def definition(model: object) -> "Definition[Any, Any]":
+    if model is None:
+        raise InputError(f"model: is missing; add one of: {', '.join(MODELS)}")
+    if not isinstance(model, str) or model not in MODELS:
+        raise InputError(f"model: {model!r} is not a model; {suggest(model, MODELS)}")
+    found: Definition[Any, Any] = resolve_name(MODELS[model])()
+    return found

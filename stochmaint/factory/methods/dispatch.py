@@ -1,0 +1,35 @@
+"""Each method's way in. What it then runs depends on how the problem treats uncertainty."""
+
+from pkgutil import resolve_name
+
+from stochmaint.core.definition import Solution
+from stochmaint.core.run import Run
+from stochmaint.models.factory.causes import evident_cause
+from stochmaint.models.factory.problem import FactoryProblem
+
+
+def paper(problem: FactoryProblem, run: Run) -> Solution:
+    target = "paper:solve" if problem.max_risk is None else "paper:solve_within_risk"
+    return _solve(target, problem, run)
+
+
+def fast(problem: FactoryProblem, run: Run) -> Solution:
+    if problem.max_risk is not None:
+        return _solve("max_risk:solve", problem, run)
+    return _solve("band:solve" if problem.has_band else "fast:solve", problem, run)
+
+
+def _solve(target: str, problem: FactoryProblem, run: Run) -> Solution:
+    if problem.has_band:
+        run.warn(
+            "gamma1 + gamma2 is below 1, so the optimiser picks each RUL within a band to suit "
+            "itself. The plan is optimistic and no safety guarantee; make the levels sum to 1, "
+            "or use max_risk."
+        )
+    if cause := evident_cause(problem):
+        return Solution(cause=cause)
+    if problem.uncertainty is not None and problem.max_risk is None:
+        basis = "M2's quantile rates" if problem.uncertainty.has_levels else "the mean rates"
+        run.note(f"The plan is made at {basis}, which limits no risk; 'evaluate' measures it.")
+    solution: Solution = resolve_name(f"stochmaint.factory.methods.{target}")(problem, run)
+    return solution

@@ -1,0 +1,149 @@
+"""What one process can still do from its systems' nodes, given the levels that are left."""
+
+from stochmaint.base.compiled import jit
+from stochmaint.factory.methods.fast.desk import (
+    ALL,
+    CHOICE,
+    EFFORT,
+    KEY,
+    LOAD,
+    NEED,
+    RUNS,
+    SEEN,
+    SOME,
+    SPENT_KEY,
+    TOTAL,
+    Desk,
+    Forest,
+)
+from stochmaint.factory.methods.fast.plant import Plant
+
+_IMPOSSIBLE = 10**9
+
+
+@jit
+def fewest_ahead(plant: Plant, forest: Forest, desk: Desk, period: int, process: int) -> int:
+    """A floor on the actions that a process has still to take, from its nodes at a period."""
+    reach, most, top = forest.reach, desk.most, forest.reach.shape[1] - 1
+    each, limit = desk.ahead[period, process, ALL], desk.ahead[period, process, SOME]
+    first, end = plant.first_system[process], plant.first_system[process + 1]
+    base, short, span = 0, desk.ahead[period, process, RUNS], 0
+    for system in range(first, end):
+        node, least = desk.node[period, system], 0
+        if reach[node, top] < each:
+            return _IMPOSSIBLE
+        while reach[node, least] < each:
+            least += 1
+        base += least
+        short -= min(reach[node, least], limit)
+    if short <= 0:
+        return base
+    # most[n] is the most runs that n further actions add.
+    most[0] = 0
+    for system in range(first, end):
+        node, least = desk.node[period, system], 0
+        while reach[node, least] < each:
+            least += 1
+        last = least
+        while reach[node, last] < min(limit, reach[node, top]):
+            last += 1
+        for total in range(span + last - least, 0, -1):
+            best = 0
+            for own in range(max(total - span, 0), min(total, last - least) + 1):
+                gain = min(reach[node, least + own], limit) - min(reach[node, least], limit)
+                best = max(best, most[total - own] + gain)
+            most[total] = best
+        span += last - least
+    for further in range(span + 1):
+        if most[further] >= short:
+            return base + further
+    return _IMPOSSIBLE
+
+
+@jit
+def next_crew(
+    plant: Plant, forest: Forest, desk: Desk, period: int, process: int, need: int, allow: int
+) -> bool:
+    """Move to a process's next set of running systems; those with one to spare come last."""
+    first = plant.first_system[process]
+    size, choice = plant.first_system[process + 1] - first, desk.step[period, process, CHOICE]
+    while True:
+        crew, spare = choice & ((1 << size) - 1), choice >> size
+        if choice < 0:
+            crew, spare = (1 << need) - 1, 0
+        else:
+            lowest = crew & -crew  # The next larger word with as many bits.
+            crew = (crew + lowest) | (((crew ^ (crew + lowest)) >> 2) // lowest) if crew else -1
+            if crew >> size:
+                if spare or need == allow:
+                    return False
+                crew, spare = (2 << need) - 1, 1
+        choice, alive = crew | spare << size, True
+        for member in range(size):
+            runs = (crew >> member) & 1
+            node = forest.child[desk.node[period, first + member], runs]
+            desk.node[period + 1, first + member], alive = node, alive and node > 0
+            desk.running[first + member, period] = runs
+        if alive:
+            desk.step[period, process, CHOICE] = choice
+            return True
+
+
+@jit
+def can_finish(
+    plant: Plant, forest: Forest, desk: Desk, process: int, begin: int, limit: int
+) -> bool:
+    """Whether a process could go on from its nodes to the horizon, in an order of its own choice.
+
+    The answer for a state holds wherever the state recurs, so it is remembered for good.
+    """
+    first, end = plant.first_system[process], plant.first_system[process + 1]
+    size, periods, needs = end - first, len(desk.level) - 1, desk.needs[process]
+    step, ahead, period, fresh, finished = desk.step, desk.ahead, begin, True, False
+    step[begin, process, TOTAL] = limit
+    while period >= begin:
+        now = step[period, process]
+        if fresh:
+            fresh, now[NEED], now[CHOICE], now[LOAD] = False, -1, -1, 0
+            key = now[TOTAL] * forest.key[SPENT_KEY]
+            for need in range(size + 1):
+                key += needs[need] * forest.key[-1 - need]
+            for system in range(first, end):
+                key += forest.key[desk.node[period, system]]
+                now[LOAD] += forest.actions[desk.node[period, system]]
+            now[KEY] = key & ~1
+            known = desk.seen[(key >> 20) & (SEEN - 1)]
+            if known & ~1 == now[KEY]:
+                finished, period = known & 1 == 1, period - 1
+                continue
+            if fewest_ahead(plant, forest, desk, period, process) > now[TOTAL]:
+                period -= 1
+                continue
+            finished = period == periods
+        desk.counter[EFFORT] -= 1
+        need = now[NEED]
+        if not finished and desk.counter[EFFORT] >= desk.halt[0] and now[LOAD] <= plant.cap:
+            if need >= 0 and next_crew(
+                plant, forest, desk, period, process, need, min(need + 1, size)
+            ):
+                step[period + 1, process, TOTAL] = now[TOTAL] - now[LOAD]
+                period, fresh = period + 1, True
+                continue
+            following = need + 1
+            while following <= size and needs[following] == 0:
+                following += 1
+            if following <= size:
+                if need >= 0:
+                    needs[need] += 1
+                needs[following] -= 1
+                now[NEED], now[CHOICE] = following, -1
+                ahead[period + 1, process, ALL] = needs[size]
+                ahead[period + 1, process, SOME] = periods - period - 1 - needs[0]
+                ahead[period + 1, process, RUNS] = ahead[period, process, RUNS] - following
+                continue
+        if need >= 0:
+            needs[need] += 1
+        if finished or desk.counter[EFFORT] >= desk.halt[0]:
+            desk.seen[(now[KEY] >> 20) & (SEEN - 1)] = now[KEY] | finished
+        period -= 1
+    return finished

@@ -1,0 +1,78 @@
+"""A factory's plan in words, for the people who carry it out."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from stochmaint.core.result import Result
+from stochmaint.models.factory.checker import MAINTENANCE
+from stochmaint.reports.summary import Section, listing, number
+
+_MOST_AT_RISK = 5
+
+
+def describe(result: Result) -> Iterator[Section]:
+    yield _output(result)
+    yield _maintenance(result)
+    if result.risk is not None:
+        yield from _risk(result)
+
+
+def _output(result: Result) -> Section:
+    output, systems = result.tables["periods"], result.tables["systems"]
+    short = output[output.lost_output > 0]
+    if short.empty:
+        return Section("Output", ["The factory runs at full output in every period."])
+    down: dict[int, list[str]] = {}
+    for row in systems[systems.state == MAINTENANCE].itertuples():
+        down.setdefault(row.period, []).append(f"{row.process} system {row.system}")  # type: ignore[arg-type]
+    reasons = [
+        listing(down.get(period, ()), 3) or "none: stopped to save wear" for period in short.period
+    ]
+    line = (
+        f"{result.metrics['availability']:.1%} of the ideal output is made, and "
+        f"{number(result.metrics['lost_output'])} is lost in these periods."
+    )
+    table = short[["period", "output"]].round(2).assign(down_for_maintenance=reasons)
+    return Section("Output", [line], table)
+
+
+def _maintenance(result: Result) -> Section:
+    actions = result.plan.maintenance
+    rota = "The components to work in each period are in the plan's table 'working'."
+    if actions.empty:
+        return Section("Maintenance", [f"None is needed. {rota}"])
+    table = actions.merge(result.tables["rul"]).sort_values("period", kind="stable").round(2)
+    line = (
+        f"Start {len(actions)} action{'s' * (len(actions) > 1)}, for "
+        f"{number(result.metrics['maintenance_spend'])} of the budget of "
+        f"{number(result.problem.budget)}."
+    )
+    columns = ["period", "process", "system", "type", "component", "rul"]
+    return Section(
+        "Maintenance", [line, rota], table[columns].rename(columns={"rul": "planned RUL"})
+    )
+
+
+def _risk(result: Result) -> Iterator[Section]:
+    def with_interval(name: str) -> str:
+        value, low, high = (result.metrics[name + end] for end in ("", "_low", "_high"))
+        return f"{value:,.5g} (95% interval {low:,.5g} to {high:,.5g})"
+
+    periods = result.tables["period_risk"].nlargest(3, "probability").query("probability > 0")
+    lines = [
+        "The risk is the probability that some component is put to work at or below its "
+        f"threshold. By calculation it is at most {result.metrics['calculated_risk']:.4g}.",
+        "If each such component is maintained at once and a standby one stands in, the mean "
+        f"loss is {with_interval('realised_loss')}, and 95% of losses are at most "
+        f"{number(result.metrics['realised_loss_p95'])}.",
+        f"Mean unplanned actions: {with_interval('unplanned_actions')}.",
+    ]
+    if not periods.empty:
+        pairs = zip(periods.period, periods.probability, strict=True)
+        worst = listing(f"{period} ({probability:.3g})" for period, probability in pairs)
+        lines.append(f"Periods most at risk: {worst}.")
+    yield Section("Risk", lines)
+    components: pd.DataFrame = result.tables["component_risk"].head(_MOST_AT_RISK)
+    if not components.empty:
+        yield Section("Components most at risk", table=components.round(5))

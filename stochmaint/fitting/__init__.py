@@ -1,0 +1,1 @@
+"""From a table of readings to a fitted law, its forecasts and their plots."""

@@ -1,3 +1,0 @@
-"""Solve or evaluate a problem over a grid of parameter values."""
-
-from stochmaint.sweeps.study import sweep as sweep
