@@ -3,6 +3,8 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from html import escape
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
@@ -14,6 +16,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PrivateAttr,
     StringConstraints,
     Tag,
     ValidationError,
@@ -116,11 +119,38 @@ class Data(BaseModel, metaclass=_Explaining):
         )
 
 
+@dataclass(frozen=True)
+class _Notes:
+    """Problems with the same data are equal, however they were loaded."""
+
+    texts: tuple[str, ...] = dataclass_field(default=(), compare=False)
+
+
 class Problem(Data):
     """What every model's problem has. Subclasses fix `model` to their own name."""
 
     model: str
     format_version: Literal[1] = 1
+    _notes: _Notes = PrivateAttr(_Notes())
+
+    @property
+    def maximizes(self) -> bool:
+        """Methods minimise all the same; the verdict turns the signs back."""
+        return False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings and remarks from loading, which every result repeats."""
+        return self._notes.texts
+
+    def with_notes(self, notes: Iterable[str]) -> Self:
+        noted = self.model_copy()
+        noted._notes = _Notes(tuple(dict.fromkeys([*self.notes, *notes])))
+        return noted
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return super().replace(**changes).with_notes(self.notes)
 
     def _repr_html_(self) -> str:
         import pandas as pd

@@ -1,7 +1,7 @@
 """The frozen result of solving a problem or evaluating a plan."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
@@ -129,8 +129,9 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """`(objective - bound) / abs(objective)`, or None if no bound is proven."""
-        return relative_gap(self.objective, self.bound)
+        """`abs((objective - bound) / objective)`, or None if no bound is proven."""
+        gap = relative_gap(self.objective, self.bound)
+        return None if gap is None else abs(gap)
 
     def summary(self) -> str:
         """The result in words and tables, as the command line prints it."""
@@ -179,3 +180,34 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if objective == 0:
         return 0.0 if bound == 0 else None
     return (objective - bound) / abs(objective)
+
+
+def as_maximum(result: Result) -> Result:
+    """The result of minimising an objective's negative, restated for the objective itself.
+
+    VSS, EVPI and the gap are gains in either sense, so they keep their signs.
+    """
+
+    def turned(value: Any) -> Any:
+        return None if value is None else 0.0 - value
+
+    values, sampled, tables = result.values, result.confidence, dict(result.tables)
+    levels = ("rp", "ev", "eev", "ws")
+    if values is not None:
+        values = replace(values, **{name: turned(getattr(values, name)) for name in levels})
+    if sampled is not None:
+        intervals = {
+            name: (turned(high), turned(low)) if name.lower() in levels else (low, high)
+            for name, (low, high) in sampled.intervals.items()
+        }
+        sampled = replace(sampled, low=-sampled.high, high=-sampled.low, intervals=intervals)
+    if "progress" in tables:
+        tables["progress"][["objective", "bound"]] *= -1
+    return replace(
+        result,
+        objective=turned(result.objective),
+        bound=turned(result.bound),
+        values=values,
+        confidence=sampled,
+        tables=tables,
+    )

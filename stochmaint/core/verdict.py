@@ -11,7 +11,7 @@ from stochmaint.base.compiled import seconds_compiling
 from stochmaint.base.errors import SolverError
 from stochmaint.core import registry
 from stochmaint.core.definition import Solution
-from stochmaint.core.result import Result, Status, relative_gap
+from stochmaint.core.result import Result, Status, as_maximum, relative_gap
 from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
 from stochmaint.models.plan import Check
@@ -58,7 +58,7 @@ def conclude(
         run.report(objective, bound)
         columns = ["seconds", "objective", "bound"]
         tables["progress"] = pd.DataFrame(run.history, columns=columns, dtype=float)
-    return Result(
+    result = Result(
         problem=problem,
         method=method,
         status=status,
@@ -73,12 +73,13 @@ def conclude(
         risk=solution.risk,
         metrics={**check.metrics, **solution.metrics},
         tables=tables,
-        notes=tuple(run.notes),
+        notes=tuple(dict.fromkeys([*problem.notes, *run.notes])),
         interrupted=run.interrupted,
         solver=run.options.solver if uses_solver or run.solver_used else None,
         options=run.options.to_dict() | (run.settings.to_dict() if run.settings else {}),
         versions=package_versions(),
     )
+    return as_maximum(result) if problem.maximizes else result
 
 
 def _reconcile(objective: float | None, bound: float | None, method: str) -> float | None:

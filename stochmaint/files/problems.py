@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stochmaint.base.errors import InputError, suggest
+from stochmaint.base.errors import InputError, noting, suggest
 from stochmaint.core import registry
 from stochmaint.files.text import naming
 
@@ -32,17 +32,25 @@ def load(source: str | PathLike[str]) -> Any:
 
     A saved result gives the problem that it solves.
     """
-    from stochmaint.files.documents import read_document, require_known_version
+    from stochmaint.files.documents import read_document
 
     path = _locate(source)
-    document = read_document(path)
+    with noting() as notes:
+        document = read_document(path)
+        problem = _problem_in(document, source, path.parent)
+    return problem.with_notes(notes)
+
+
+def _problem_in(document: dict[str, Any], source: str | PathLike[str], folder: Path) -> Any:
+    from stochmaint.files.documents import require_known_version
+
     with naming(source):
         require_known_version(document)
         if "status" in document and isinstance(document.get("problem"), dict):
             document = document["problem"]
         document.pop("$schema", None)  # It tells an editor where to find the JSON Schema.
         definition = registry.definition(document.get("model"))
-        return definition.problem_type.from_dict(definition.prepare(document, path.parent))
+        return definition.problem_type.from_dict(definition.prepare(document, folder))
 
 
 def save(problem: "Problem", path: str | PathLike[str]) -> None:
