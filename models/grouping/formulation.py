@@ -33,10 +33,20 @@ def build(problem: GroupingProblem) -> pyo.ConcreteModel:
     return model
 
 
-def formulate(names: Sequence[str], visits: Visits, window_costs: Floats) -> pyo.ConcreteModel:
-    """All but the objective, from costs by scenario, component and window."""
+def formulate(
+    names: Sequence[str],
+    visits: Visits,
+    window_costs: Floats,
+    numbers: Sequence[int] | None = None,
+) -> pyo.ConcreteModel:
+    """All but the objective, from costs by scenario, component and window.
+
+    The scenarios have the given `numbers`, by default from 1.
+    """
     model = pyo.ConcreteModel("grouping")
-    model.scenarios = pyo.Set(initialize=range(1, len(window_costs) + 1))
+    model.scenarios = pyo.Set(
+        initialize=range(1, len(window_costs) + 1) if numbers is None else numbers
+    )
     model.components = pyo.Set(initialize=names)
     model.windows = pyo.Set(initialize=range(1, len(visits.setup) + 1))
     model.commit = pyo.Var(model.components, domain=pyo.Binary)
@@ -100,10 +110,12 @@ def _visit_capacity(model: pyo.ConcreteModel, visits: Visits) -> None:
 
 
 def _scenario_cost(model: pyo.ConcreteModel, visits: Visits, window_costs: Floats) -> None:
+    by_scenario = dict(zip(model.scenarios, window_costs, strict=True))
+
     def cost(m: pyo.ConcreteModel, s: int) -> pyo.Expression:
         maintenance = sum(
             price * m.maintain[s, j, w]
-            for j, prices in zip(m.components, window_costs[s - 1].tolist(), strict=True)
+            for j, prices in zip(m.components, by_scenario[s].tolist(), strict=True)
             for w, price in enumerate(prices, 1)
         )
         unused_preparation = sum(
@@ -119,7 +131,7 @@ def _scenario_cost(model: pyo.ConcreteModel, visits: Visits, window_costs: Float
 def minimise_cost(
     model: pyo.ConcreteModel, probabilities: Floats, cvar: Cvar | None = None, constant: float = 0
 ) -> None:
-    weights = dict(enumerate(np.asarray(probabilities).tolist(), 1))
+    weights = dict(zip(model.scenarios, np.asarray(probabilities).tolist(), strict=True))
     cost = sum(weight * model.scenario_cost[s] for s, weight in weights.items())
     if cvar is not None:
         model.value_at_risk = pyo.Var(domain=pyo.NonNegativeReals)

@@ -63,9 +63,9 @@ class GroupingProgram(Program):
         positions = range(len(self.problem.components))
         self.curves = self._each(partial(curve_at, self.problem), positions)
         self.table: Costs = tabulate(self.problem, self.curves)
-        self.scenarios, self._expected = self.table.scenarios, self.table.expected
-        self._base = np.array([outcomes.costs.min() for outcomes in self.table.outcomes])
-        self.offset = float(self._base.sum())
+        self.scenarios, self.expected = self.table.scenarios, self.table.expected
+        self.base = np.array([outcomes.costs.min() for outcomes in self.table.outcomes])
+        self.offset = float(self.base.sum())
 
     def _each(self, curve: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """Only computing Φ* is slow enough to be worth sharing out."""
@@ -84,7 +84,7 @@ class GroupingProgram(Program):
         from stochmaint.models.grouping.formulation import formulate, minimise_cost
 
         certain = self.cost_table(Scenarios.equally_likely(outcome[None]))
-        costs = certain.table[certain.rows] - self._base[:, None]
+        costs = certain.table[certain.rows] - self.base[:, None]
         model = formulate(self.problem.names, self.visits, costs)
         minimise_cost(model, np.ones(1))
         # Insuring is never worse, and leaving the tie to a solver would only slow it down.
@@ -104,7 +104,7 @@ class GroupingProgram(Program):
         return self.costs(everyone(self.visits, Decision.FORESEE), scenarios)
 
     def expected_value(self) -> tuple[Decisions, float]:
-        return expected_value_plan(self.visits, self._expected)
+        return expected_value_plan(self.visits, self.expected)
 
     def plan(self, first_stage: Decisions) -> GroupingPlan:
         return plan_from(self.problem, first_stage)
@@ -171,14 +171,14 @@ class ContinuousProgram(GroupingProgram):
             next((o.level for o in component.outcomes or () if o.expected), None)
             for component in problem.components
         )
-        self._expected = np.concatenate(
+        self.expected = np.concatenate(
             [
                 curve.window_costs(_mean_level(curve) if level is None else level)
                 for curve, level in zip(self._curves, marked, strict=True)
             ]
         )
-        self._base = np.array([min(curve.planned) for curve in self._curves])
-        self.offset = float(self._base.sum())
+        self.base = np.array([min(curve.planned) for curve in self._curves])
+        self.offset = float(self.base.sum())
 
     def sample(self, count: int, generator: np.random.Generator) -> Scenarios:
         levels = [
