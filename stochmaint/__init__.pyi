@@ -10,6 +10,7 @@ from .api import solve as solve
 from .base.errors import InputError as InputError
 from .base.errors import SolverError as SolverError
 from .base.errors import StochmaintWarning as StochmaintWarning
+from .base.version import __version__ as __version__
 from .core.result import Result as Result
 from .files.model_files import write_model as write_model
 from .files.problems import examples as examples
@@ -18,6 +19,7 @@ from .files.problems import save as save
 from .files.results import load_result as load_result
 from .fitting.fit import Fit as Fit
 from .fitting.fit import fit as fit
+from .reports.latex import to_latex as to_latex
 from .scenario_gen.gamma import GammaProcess as GammaProcess
 from .studies.reproduction import reproduce as reproduce
 from .studies.sweeps import sweep as sweep

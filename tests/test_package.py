@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+import yaml
 
 import stochmaint as sm
 
@@ -86,3 +87,10 @@ def test_every_public_name_resolves():
     ):
         assert [name for name in module.__all__ if getattr(module, name) is None] == []
         assert module.__all__
+
+
+def test_the_version_is_stated_alike_everywhere(installed, cli):
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert citation["version"] == sm.__version__
+    assert cli("--version").stdout == f"stochmaint {sm.__version__}\n"
+    assert (installed / f"stochmaint-{sm.__version__}.dist-info").is_dir()

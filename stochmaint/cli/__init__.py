@@ -1,11 +1,13 @@
 """The `stochmaint` command. Commands import the package only when run, so --help is quick."""
 
+from typing import Annotated
+
 import typer
 
+from stochmaint.base.version import __version__
 from stochmaint.cli import example, fit, planning, replan, reproduce, schema, sweep
 
 app = typer.Typer(
-    help="Maintenance planning under uncertain degradation.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -23,6 +25,22 @@ for command in (
     planning.build,
 ):
     app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"stochmaint {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Maintenance planning under uncertain degradation."""
 
 
 def main() -> None:

@@ -36,7 +36,8 @@ Settings = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="A setting of the method; repeatable."),
 ]
 Output = Annotated[
-    Path | None, typer.Option(metavar="PATH", help="Save the result: .json, .csv, .xlsx or .html.")
+    Path | None,
+    typer.Option(metavar="PATH", help="Save the result: .json, .csv, .xlsx, .html or .tex."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]

@@ -55,7 +55,8 @@ def sweep(
     threads: common.Threads = None,
     settings: common.Settings = None,
     output: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Save the table: .csv, .xlsx or .json.")
+        Path | None,
+        typer.Option(metavar="PATH", help="Save the table: .csv, .xlsx, .json or .tex."),
     ] = None,
     json_only: common.AsJson = False,
     quiet: common.Quiet = False,
@@ -93,7 +94,7 @@ def sweep(
         if output is not None and NOT_RUN in statuses and output.exists():
             common.say(f"warning: the sweep is unfinished, so the earlier {output} is left alone")
         elif output is not None:
-            _save(output, table, document)
+            _save(output, list(parameters), table, document)
     raise typer.Exit(_UNFINISHED if NOT_RUN in statuses else int(FAILED in statuses))
 
 
@@ -138,8 +139,8 @@ def _values(path: str, text: str) -> Any:
 def _require_destination(output: Path, *inputs: Path | None) -> None:
     common.keep_inputs(output, *inputs)
     require_writable(output)
-    if output.suffix.lower() not in (".csv", ".xlsx", ".json"):
-        raise InputError(f"{output}: must end in .csv, .xlsx or .json")
+    if output.suffix.lower() not in (".csv", ".xlsx", ".json", ".tex"):
+        raise InputError(f"{output}: must end in .csv, .xlsx, .json or .tex")
 
 
 def _document(model: str, parameters: list[str], table: "pd.DataFrame") -> dict[str, Any]:
@@ -148,25 +149,31 @@ def _document(model: str, parameters: list[str], table: "pd.DataFrame") -> dict[
     return {"format_version": 1, "model": model, "parameters": parameters, "runs": runs}
 
 
-def _summary(parameters: list[str], table: "pd.DataFrame", unsaved: bool) -> str:
-    from stochmaint.reports.summary import MOST_ROWS, Section, as_text, number
-
+def _main_columns(parameters: list[str], table: "pd.DataFrame") -> "pd.DataFrame":
     figures = [name for name in _SHOWN if name in table and table[name].notna().any()]
-    shown = table[parameters + figures].round({"seconds": 2, "gap": 6})
+    return table[parameters + figures].round({"seconds": 2, "gap": 6})
+
+
+def _summary(parameters: list[str], table: "pd.DataFrame", unsaved: bool) -> str:
+    from stochmaint.reports.summary import MOST_ROWS, Section, as_text, cells
+
+    shown = _main_columns(parameters, table)
     others = table.shape[1] - shown.shape[1]
     lines = [f"{others} further columns are in --output and --json."]
     title = f"{len(table)} run{'s' * (len(table) > 1)}"
     # A section's table would respell and fold the names that scripts need exactly.
-    cells = (shown if unsaved else shown.head(MOST_ROWS)).astype(object).map(number)
-    hidden = len(shown) - len(cells)
+    text = cells(shown if unsaved else shown.head(MOST_ROWS)).set_axis(shown.columns, axis=1)
+    hidden = len(shown) - len(text)
     remark = f"\n... and {hidden:,} more rows in --output" if hidden else ""
-    return f"{as_text([Section(title, lines)])}\n\n{cells.to_string(index=False)}{remark}"
+    return f"{as_text([Section(title, lines)])}\n\n{text.to_string(index=False)}{remark}"
 
 
-def _save(output: Path, table: "pd.DataFrame", document: str) -> None:
+def _save(output: Path, parameters: list[str], table: "pd.DataFrame", document: str) -> None:
     from stochmaint.files.table_writer import write_table
 
     if output.suffix.lower() == ".json":
         write_text(output, document + "\n")
+    elif output.suffix.lower() == ".tex":
+        write_text(output, sm.to_latex(_main_columns(parameters, table)))
     else:
         write_table(output, table)

@@ -83,6 +83,10 @@ class Definition(ABC, Generic[ProblemType, PlanType]):
     def check(self, problem: ProblemType, plan: PlanType) -> Check:
         """Replay and price a plan outside the solver."""
 
+    def check_solved(self, problem: ProblemType, plan: PlanType, model: "ConcreteModel") -> Check:
+        """Check the plan of a solved model, with any recourse that the model holds."""
+        return self.check(problem, plan)
+
     def evaluate(self, problem: ProblemType, plan: PlanType, run: Run) -> Solution:
         """Judge a given plan. Models with uncertainty add their out-of-sample figures here."""
         return Solution(plan)

@@ -15,12 +15,15 @@ MODELS = {
     "fleet": "stochmaint.fleet.definition:Fleet",
     "opportunistic": "stochmaint.opportunistic.definition:Opportunistic",
 }
+"""The models that a problem file can name."""
+_USER_MODELS = {"two_stage": "stochmaint.two_stage.definition:UserModel"}
 
 
 def definition(model: object) -> "Definition[Any, Any]":
     if model is None:
         raise InputError(f"model: is missing; add one of: {', '.join(MODELS)}")
-    if not isinstance(model, str) or model not in MODELS:
+    known = MODELS | _USER_MODELS
+    if not isinstance(model, str) or model not in known:
         raise InputError(f"model: {model!r} is not a model; {suggest(model, MODELS)}")
-    found: Definition[Any, Any] = resolve_name(MODELS[model])()
+    found: Definition[Any, Any] = resolve_name(known[model])()
     return found

@@ -44,7 +44,7 @@ class Confidence:
     """The sampling error of a result.
 
     `low` and `high` bracket the objective. `gap_upper` is a one-sided limit on the optimality gap
-    in cost units. `intervals` holds `(low, high)` for other figures, such as "VSS".
+    in the cost's own unit. `intervals` holds `(low, high)` for other figures, such as "VSS".
     """
 
     level: float
@@ -157,7 +157,7 @@ class Result:
         return to_document(self)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write JSON, CSV, xlsx or an HTML report, by the ending of `path`, atomically."""
+        """Write JSON, CSV, xlsx, LaTeX or an HTML report, by the ending of `path`, atomically."""
         from stochmaint.reports.export import save
 
         save(self, path)

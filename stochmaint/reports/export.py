@@ -1,4 +1,4 @@
-"""Saving a result as JSON, CSV, xlsx or an HTML report, atomically."""
+"""Saving a result as JSON, CSV, xlsx, LaTeX or an HTML report, atomically."""
 
 from os import PathLike
 from pathlib import Path
@@ -8,7 +8,7 @@ from stochmaint.core.result import Result
 from stochmaint.files.atomic import require_writable, write_text
 from stochmaint.files.documents import readable_json
 
-_ENDINGS = ("", ".json", ".csv", ".xlsx", ".html", ".htm")
+_ENDINGS = ("", ".json", ".csv", ".xlsx", ".html", ".htm", ".tex")
 
 
 def require_destination(path: str | PathLike[str]) -> None:
@@ -16,7 +16,8 @@ def require_destination(path: str | PathLike[str]) -> None:
     require_writable(path)
     if Path(path).suffix.lower() not in _ENDINGS:
         raise InputError(
-            f"{path}: the ending '{Path(path).suffix}' is unknown; use .json, .csv, .xlsx or .html"
+            f"{path}: the ending '{Path(path).suffix}' is unknown; "
+            "use .json, .csv, .xlsx, .html or .tex"
         )
 
 
@@ -35,5 +36,9 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         from stochmaint.reports.html import report
 
         write_text(path, report(result))
+    elif ending == ".tex":
+        from stochmaint.reports.latex import to_latex
+
+        write_text(path, to_latex(result))
     else:
         write_text(path, readable_json(result.to_dict()) + "\n")

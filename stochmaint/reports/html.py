@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING, Literal
 
@@ -12,7 +13,7 @@ from stochmaint.base.errors import InputError
 from stochmaint.core import registry
 from stochmaint.core.result import Result
 from stochmaint.reports.sheets import workbook_tables
-from stochmaint.reports.summary import Section, number, sections
+from stochmaint.reports.summary import Section, cells, figure_columns, sections
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +47,8 @@ def report(result: Result) -> str:
         body += ["<h2>Figures</h2>", *pictures]
     body.append("<h2>Tables</h2>")
     for name, table in workbook_tables(result).items():
+        if table.empty:
+            continue
         size = f"{len(table):,} row{'s' * (len(table) != 1)}"
         title = f'{escape(name.replace("_", " "))} <span class="aside">({size})</span>'
         body.append(
@@ -71,17 +74,17 @@ def _section(part: Section, heading: str) -> str:
 
 
 def _table(table: pd.DataFrame, most_rows: int) -> str:
-    styles = [' class="number"' * (dtype.kind in "iuf") for dtype in table.dtypes]
+    styles = [' class="number"' * numeric for numeric in figure_columns(table)]
 
-    def row(tag: str, cells: list[str]) -> str:
-        pairs = zip(styles, cells, strict=True)
+    def row(tag: str, texts: Iterable[str]) -> str:
+        pairs = zip(styles, texts, strict=True)
         return (
             f"<tr>{''.join(f'<{tag}{style}>{escape(cell)}</{tag}>' for style, cell in pairs)}</tr>"
         )
 
-    head = row("th", [str(column).replace("_", " ") for column in table.columns])
-    shown = table.head(most_rows).astype(object).itertuples(index=False, name=None)
-    rows = "\n".join(row("td", [number(cell) for cell in cells]) for cells in shown)
+    shown = cells(table.head(most_rows))
+    head = row("th", shown.columns)
+    rows = "\n".join(row("td", texts) for texts in shown.itertuples(index=False, name=None))
     hidden = len(table) - most_rows
     remark = f'<p class="aside">... and {hidden:,} more rows in the JSON and xlsx exports</p>'
     return (

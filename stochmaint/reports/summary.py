@@ -1,7 +1,7 @@
 """A result in words and tables, for terminals and notebooks."""
 
 import io
-import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from html import escape
@@ -10,15 +10,18 @@ import pandas as pd
 
 from stochmaint.core import registry
 from stochmaint.core.result import Result
+from stochmaint.reports.digits import column, rounded_to_error
+from stochmaint.reports.digits import number as number
 
 MOST_ROWS = 30
+_FIGURE = re.compile(r"-?(\d[\d,.]*(e-?\d+)?%?|infinite)|")
 _MEANINGS = {
-    "RP": "expected cost of this plan",
-    "EV": "cost if the expected future were certain",
-    "EEV": "expected cost of acting on that belief",
-    "VSS": "saved by modelling the uncertainty",
-    "WS": "expected cost with perfect foresight",
-    "EVPI": "the most that foresight could save",
+    "RP": "expected {objective} of this plan",
+    "EV": "{objective} if the expected future were certain",
+    "EEV": "expected {objective} of acting on that belief",
+    "VSS": "gained by modelling the uncertainty",
+    "WS": "expected {objective} with perfect foresight",
+    "EVPI": "the most that foresight could gain",
 }
 
 
@@ -29,15 +32,6 @@ class Section:
     title: str
     lines: Sequence[str] = ()
     table: pd.DataFrame | None = None
-
-
-def number(value: object) -> str:
-    """A cell as people read it: seven significant digits, and blank when missing."""
-    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1e7 else f"{round(value, 10) + 0.0:,.7g}"
-    return str(value)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
@@ -55,28 +49,35 @@ def sections(result: Result) -> list[Section]:
         parts.append(Section("What the uncertainty is worth", table=_values(result)))
     if result.notes:
         parts.append(Section("Notes", result.notes))
-    return parts
+    return [part for part in parts if part.lines or (part.table is not None and len(part.table))]
+
+
+def objective_name(result: Result) -> str:
+    return "value" if result.problem.maximizes else "cost"
 
 
 def _headline(result: Result) -> list[str]:
-    lines = []
+    lines, sampled = [], result.confidence
     if result.objective is not None:
-        cost = f"Cost {number(result.objective)}"
-        if sampled := result.confidence:
-            cost += f" ({sampled.level:.0%} interval {_span(sampled.low, sampled.high)})"
-        lines.append(cost)
+        figure = number(result.objective)
+        if sampled:
+            value, low, high = rounded_to_error(result.objective, sampled.low, sampled.high)
+            figure = f"{value} ({sampled.level:.0%} interval {low} to {high})"
+        lines.append(f"{objective_name(result).capitalize()} {figure}")
     if result.bound is not None:
         gap = "" if result.gap is None else f", gap {100 * result.gap:.3g}%"
-        lines.append(f"Proven lower bound {number(result.bound)}{gap}")
-    if result.confidence and result.confidence.gap_upper is not None:
+        side = "upper" if result.problem.maximizes else "lower"
+        lines.append(f"Proven {side} bound {number(result.bound)}{gap}")
+    if sampled and sampled.gap_upper is not None:
         lines.append(
-            f"At most {result.confidence.gap_upper:.4g} above the optimum, "
-            f"with {result.confidence.level:.0%} confidence"
+            f"At most {number(sampled.gap_upper)} from the optimum, "
+            f"with {sampled.level:.0%} confidence"
         )
     if risk := result.risk:
+        value, low, high = rounded_to_error(risk.probability, risk.low, risk.high)
         lines.append(
-            f"Simulated risk {risk.probability:.4g} ({risk.level:.0%} interval "
-            f"{risk.low:.4g} to {risk.high:.4g}, {risk.samples:,} samples)"
+            f"Simulated risk {value} ({risk.level:.0%} interval {low} to {high}, "
+            f"{risk.samples:,} samples)"
         )
     if result.cause:
         lines.append(f"Cause: {result.cause}")
@@ -85,26 +86,46 @@ def _headline(result: Result) -> list[str]:
     return lines
 
 
-def _span(low: float, high: float) -> str:
-    return f"{number(low)} to {number(high)}"
+def value_figures(result: Result) -> dict[str, tuple[str, str]]:
+    """RP, EV and the rest as text, each with its interval or an empty text."""
+    assert result.values is not None
+    known = {name.upper(): float(v) for name, v in asdict(result.values).items() if v is not None}
+    figures = {n: (text, "") for n, text in zip(known, column([*known.values()]), strict=True)}
+    for name, limits in (result.confidence.intervals if result.confidence else {}).items():
+        if name in known:
+            value, low, high = rounded_to_error(known[name], *limits)
+            figures[name] = value, f"{low} to {high}"
+    return figures
 
 
 def _values(result: Result) -> pd.DataFrame:
-    assert result.values is not None
-    known = {name.upper(): v for name, v in asdict(result.values).items() if v is not None}
-    columns: dict[str, list[object]] = {"name": list(known), "value": list(known.values())}
+    figures = value_figures(result)
+    columns = {"name": list(figures), "value": [value for value, _ in figures.values()]}
     if sampled := result.confidence:
-        columns[f"{sampled.level:.0%} interval"] = [
-            _span(*sampled.intervals[name]) if name in sampled.intervals else "" for name in known
-        ]
-    return pd.DataFrame(columns | {"meaning": [_MEANINGS[name] for name in known]})
+        columns[f"{sampled.level:.0%} interval"] = [span for _, span in figures.values()]
+    meanings = [_MEANINGS[name].format(objective=objective_name(result)) for name in figures]
+    return pd.DataFrame(columns | {"meaning": meanings})
+
+
+def cells(table: pd.DataFrame) -> pd.DataFrame:
+    """A table as text, with headings that read as words."""
+    text = [column(entries.tolist()) for _, entries in table.items()]
+    headings = [str(heading).replace("_", " ") for heading in table.columns]
+    return pd.DataFrame(zip(*text, strict=True), columns=headings, dtype=object)
+
+
+def figure_columns(table: pd.DataFrame) -> list[bool]:
+    """Whether each column holds numbers, perhaps written out already, and so aligns right."""
+    return [
+        entries.dtype.kind in "iuf" or all(_FIGURE.fullmatch(str(cell)) for cell in entries)
+        for _, entries in table.items()
+    ]
 
 
 def _cut(table: pd.DataFrame, most_rows: int | None) -> tuple[pd.DataFrame, str]:
     shown = table.iloc[:most_rows]
     hidden = len(table) - len(shown)
-    cells = shown.astype(object).map(number).rename(columns=lambda c: str(c).replace("_", " "))
-    return cells, f"... and {hidden:,} more rows in the full result" if hidden else ""
+    return cells(shown), f"... and {hidden:,} more rows in the full result" if hidden else ""
 
 
 def _printable(text: str) -> str:
@@ -125,14 +146,13 @@ def as_text(parts: Iterable[Section], most_rows: int | None = MOST_ROWS, width: 
         title = _printable(part.title)
         console.print(f"\n{title}\n{'=' * len(title)}", *map(_printable, part.lines), sep="\n")
         if part.table is not None and len(part.table):
-            cells, remark = _cut(part.table, most_rows)
+            shown, remark = _cut(part.table, most_rows)
             table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, safe_box=True)
-            for column, kind in zip(cells.columns, part.table.dtypes, strict=True):
-                numeric = pd.api.types.is_numeric_dtype(kind)
+            for heading, numeric in zip(shown.columns, figure_columns(part.table), strict=True):
                 table.add_column(
-                    _printable(column), justify="right" if numeric else "left", overflow="fold"
+                    _printable(heading), justify="right" if numeric else "left", overflow="fold"
                 )
-            for row in cells.itertuples(index=False):
+            for row in shown.itertuples(index=False):
                 table.add_row(*map(_printable, row))
             console.print(*([""] if part.lines else []), table, *([remark] if remark else []))
     return "\n".join(line.rstrip() for line in page.getvalue().strip().splitlines())
@@ -145,9 +165,9 @@ def as_html(parts: Iterable[Section], most_rows: int | None = MOST_ROWS) -> str:
         if part.lines:
             pieces.append(f"<p>{'<br>'.join(map(escape, part.lines))}</p>")
         if part.table is not None and len(part.table):
-            cells, remark = _cut(part.table, most_rows)
+            shown, remark = _cut(part.table, most_rows)
             with pd.option_context("display.max_colwidth", None):
-                pieces.append(cells.to_html(index=False, border=0))
+                pieces.append(shown.to_html(index=False, border=0))
             pieces.append(f"<p>{remark}</p>" if remark else "")
     # These classes keep Jupyter from reading dollar signs in names as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(pieces)}</div>'

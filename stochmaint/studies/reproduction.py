@@ -168,13 +168,6 @@ def _counts(paper: Reproduction) -> dict[str, int]:
     return {verdict: counts[verdict] for verdict in get_args(Verdict)}
 
 
-def _figure(value: float | str | None) -> str:
-    """A probability just below 1 must not read as 1, which is another policy."""
-    if isinstance(value, float) and value < 1 and number(value) == "1":
-        return f"1 - {1 - value:.2g}"
-    return number(value)
-
-
 def _describe(name: str, paper: Reproduction, all_rows: bool) -> list[Section]:
     """Many rows share a reason, so reasons are numbered and given once."""
     reasons: dict[str, int] = {}
@@ -187,9 +180,8 @@ def _describe(name: str, paper: Reproduction, all_rows: bool) -> list[Section]:
             verdict += f" [{reasons.setdefault(row.reason, len(reasons) + 1)}]"
         elif verdict == "differs":
             verdict += " (reason unknown)"
-        rows.append(
-            (row.source, row.quantity, _figure(row.published), _figure(row.computed), verdict)
-        )
+        figures = (number(figure, row.tolerance) for figure in (row.published, row.computed))
+        rows.append((row.source, row.quantity, *figures, verdict))
     table = pd.DataFrame(rows, columns=["source", "quantity", "published", "computed", "verdict"])
     parts = [Section(name, [paper.citation] + ([] if rows else ["Every figure matches."]), table)]
     if reasons:

@@ -46,7 +46,8 @@ def test_a_sweep_resumes_from_its_checkpoint(model, tmp_path):
     if model == "opportunistic":
         options = options | {"plan": sm.load_result(VERSION_1 / f"{model}-result.json")}
     problem = VERSION_1 / f"{model}-problem.json"
-    (row,) = sm.sweep(problem, {"options.seed": [1]}, checkpoint=folder, **options).itertuples()
+    with pytest.warns(sm.StochmaintWarning, match=r"begun by stochmaint 0\.1\.0"):
+        (row,) = sm.sweep(problem, {"options.seed": [1]}, checkpoint=folder, **options).itertuples()
     # Only the stored run took exactly this long.
     assert (row.objective, row.seconds) == (stored["objective"], stored["seconds"])
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from stochmaint.base.errors import InputError, warn
+from stochmaint.base.version import __version__
 from stochmaint.core.result import Result
-from stochmaint.core.verdict import package_versions
 from stochmaint.files.atomic import write_text
 from stochmaint.studies.sweeps.design import Job
 
@@ -16,6 +16,7 @@ Record = dict[str, Any]
 """A run's `row` of the table, and the `warnings` that it gave."""
 
 _MANIFEST = "sweep.json"
+_VERSION = "version of stochmaint"
 
 
 @dataclass(frozen=True)
@@ -27,23 +28,29 @@ class Checkpoint:
 
     def claim(self, base: Job) -> None:
         """Start the folder, or make sure that it holds this sweep's runs and no other's."""
-        identity = base.identity | {"version of stochmaint": package_versions()["stochmaint"]}
-        manifest, mend = self.folder / _MANIFEST, "name a new folder"
+        identity = base.identity | {_VERSION: __version__}
+        manifest, fix = self.folder / _MANIFEST, "name a new folder"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             strangers = any(not path.name.startswith(".") for path in self.folder.iterdir())
         except OSError as error:
-            raise InputError(f"checkpoint {self.folder}: {error.strerror}; {mend}") from None
+            raise InputError(f"checkpoint {self.folder}: {error.strerror}; {fix}") from None
         if strangers:
             found = _read(manifest)
             if found is None:
-                raise InputError(f"checkpoint {self.folder}: holds other files; {mend}")
-            if others := [name for name in identity if found.get(name) != identity[name]]:
+                raise InputError(f"checkpoint {self.folder}: holds other files; {fix}")
+            if others := [name for name in base.identity if found.get(name) != identity[name]]:
                 raise InputError(
                     f"checkpoint {self.folder}: belongs to a sweep that differs in its "
-                    f"{' and '.join(others)}; repeat that sweep, or {mend}"
+                    f"{' and '.join(others)}; repeat that sweep, or {fix}"
                 )
-        write_text(manifest, json.dumps(identity))
+            if (begun := found.get(_VERSION)) != __version__:
+                warn(
+                    f"checkpoint {self.folder}: was begun by stochmaint {begun}, whose runs are "
+                    f"kept as they are; {fix} to repeat them with {__version__}"
+                )
+        else:
+            write_text(manifest, json.dumps(identity))
 
     def finished(self, keys: Iterable[str]) -> dict[str, Record]:
         records = {}
