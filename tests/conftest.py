@@ -11,6 +11,9 @@ from typer.testing import CliRunner
 
 ROOT = Path(__file__).parent.parent
 
+# A job that a shell starts in the background ignores Ctrl-C, and so would the tests' children.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=30, derandomize=True, **_common)
 settings.register_profile("thorough", max_examples=1000, **_common)

@@ -17,6 +17,10 @@ class SolverError(RuntimeError):
     """A solver failed, or gave a plan or bound that the independent check rejects."""
 
 
+class OutOfTime(Exception):
+    """The time limit passed before there was anything to search. The run ends with no plan."""
+
+
 class StochmaintWarning(UserWarning):
     """The input was usable, but the result needs care."""
 

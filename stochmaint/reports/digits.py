@@ -23,7 +23,8 @@ def number(value: object, finest: float = 0.0) -> str:
     if _ROUNDING_NOISE < 1 - value < 5e-5:  # A probability this close to 1 is still not 1.
         return f"1 - {1 - value:.2g}"
     size = _exponent(value)
-    decimals = max(_SIGNIFICANT - 1 - size, min(2, 5 - size), 1 - _exponent(finest) if finest else 0, 0)
+    asked = 1 - _exponent(finest) if finest else 0
+    decimals = max(_SIGNIFICANT - 1 - size, min(2, 5 - size), asked, 0)
     return _fixed(value, _SIGNIFICANT - 1 - size if size >= 12 else decimals, strip=True)
 
 
