@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 Cell = str | float | int | bool | datetime | timedelta | None
 
@@ -20,6 +21,8 @@ _NUMBER_FORMS = {
     )
     for decimal, group in (".,", ",.")
 }
+# Most cells are this, and need no second look. Three decimals might be a group of thousands.
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.(?:\d\d?|\d{4,}))?", re.ASCII)
 _CLOCK = re.compile(r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$", re.IGNORECASE)
 _DATE_FORMS = [
     re.compile(form)
@@ -38,6 +41,11 @@ def is_missing(cell: Cell) -> bool:
     return cell is None or (isinstance(cell, str) and cell.lower() in _MISSING)
 
 
+def is_value(cell: Cell) -> bool:
+    """A number, a date or a duration."""
+    return isinstance(cell, timedelta) or bool(numbers_in(cell) or dates_in(cell))
+
+
 def as_text(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
@@ -46,6 +54,7 @@ def as_text(cell: Cell) -> str:
     return "" if cell is None else str(cell)
 
 
+@lru_cache(maxsize=1000)
 def heading_key(heading: str) -> str:
     """A heading without its case, spacing and bracketed unit: "Repair cost (€)" is repair_cost."""
     bare = re.sub(r"(?<=\S)\s?[(\[][^()\[\]]*[)\]]$", "", heading.strip())
@@ -54,12 +63,14 @@ def heading_key(heading: str) -> str:
 
 def numbers_in(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a finite number."""
-    if isinstance(cell, bool) or not isinstance(cell, str | int | float):
-        return {}
     if not isinstance(cell, str):
+        if isinstance(cell, bool) or not isinstance(cell, int | float):
+            return {}
         return dict.fromkeys(".,", float(cell)) if abs(cell) < 1e308 else {}
     if len(cell) > 60:
         return {}
+    if plain := _PLAIN_NUMBER.fullmatch(cell):
+        return {".": float(cell)} if plain[1] else {".": float(cell), ",": float(cell)}
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
     values = {
         decimal: float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", "."))

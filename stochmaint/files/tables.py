@@ -4,11 +4,13 @@ Whatever a file marks or its other cells prove is detected. What stays ambiguous
 that names the row, the value and the option that settles it.
 """
 
+import math
 import re
 import reprlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -76,7 +78,7 @@ class Table:
     comma_separated: bool = False
     _marks: dict[int | None, set[str]] = field(default_factory=dict, repr=False, compare=False)
 
-    @property
+    @cached_property
     def headings(self) -> list[str]:
         return [as_text(cell) for cell in self.header.cells]
 
@@ -101,13 +103,15 @@ class Table:
         """A column as text, with "" for blanks."""
         names = [as_text(row.cell(column)) for row in self.rows]
         # Programs write whole numbers as 101.0 once a column has held a blank.
-        if all(re.fullmatch(r"(\d+[.,]0)?", name) for name in names):
+        if all(re.fullmatch(r"(\d+[.,]0)?", name) for name in set(names)):
             return [name[:-2] for name in names]
         return names
 
     def number(self, row: Row, column: int) -> float | None:
         """A cell as a finite number, or None if it is blank or marked as missing."""
         cell = row.cell(column)
+        if isinstance(cell, float) and math.isfinite(cell):
+            return cell
         if is_missing(cell):
             return None
         values = numbers_in(cell)
@@ -260,7 +264,8 @@ def _from_frame(frame: pd.DataFrame, options: TableOptions) -> Table:
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         labels = [name or "" for name in frame.index.names]
         frame = frame.reset_index(names=labels, allow_duplicates=True)
-    values = frame.astype(object).where(frame.notna(), None).to_numpy()
+    values = frame.to_numpy(dtype=object, copy=True)
+    values[pd.isna(values)] = None
     lines = ([v.item() if isinstance(v, np.number) else v for v in line] for line in values)
     with naming("DataFrame"):
         rows = grids.tidy_rows([(0, frame.columns.tolist()), *enumerate(lines, 1)])

@@ -151,8 +151,6 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(write, content, mess
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (LONG.replace("1.75", "0.7"), "row 7: the level of unit 'Bö' falls from 0.75"),
-        ("Wear\n\n0,1,2,3\n0,1,2,3\n0,2,1,3", "row 5: the level of unit '2' falls"),
         (LONG.replace("0.5", "0,5"), "row 3, column 4: '5' has no heading.*in quotes"),
         (LONG.replace("0.5", "O.5"), "row 3, column 'level': 'O.5' is not a finite number"),
         (LONG.replace("0.5", "1e999"), "is not a finite number"),

@@ -1,0 +1,122 @@
+"""A unit's readings between repairs, and how marked repairs divide a history."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochmaint.base.errors import InputError
+from stochmaint.base.numbers import Floats
+
+# Spreadsheet arithmetic leaves equal readings a few last digits apart.
+ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Life:
+    """One unit's readings from new, or from a repair, until its next repair."""
+
+    unit: str
+    times: Floats
+    """On the user's clock, in order."""
+    wear: Floats
+    """The levels, negated for a falling indicator, so that they tend to rise."""
+    rows: NDArray[np.intp]
+    """Each reading's row in its table, or 0 for a start level that was added."""
+    origin: float = 0.0
+    """The time at which the life began."""
+    known_start: bool = False
+    """Whether the first reading is the stated start level, and so free of gauge noise."""
+    group: str | None = None
+    stress: float | None = None
+
+    @cached_property
+    def ages(self) -> Floats:
+        return self.times - self.origin
+
+    def part(self, kept: slice | NDArray[Any], **changes: Any) -> "Life":
+        """The same life with only some of its readings."""
+        columns = {"times": self.times[kept], "wear": self.wear[kept], "rows": self.rows[kept]}
+        return replace(self, **columns | changes)
+
+    def starting_at(self, wear: float, known: bool) -> "Life":
+        """With a first reading at the origin, unless there is one."""
+        if len(self.times) and self.times[0] <= self.origin:
+            return replace(self, known_start=known and bool(self.wear[0] == wear))
+        return replace(
+            self,
+            times=np.append(self.origin, self.times),
+            wear=np.append(wear, self.wear),
+            rows=np.append(0, self.rows),
+            known_start=known,
+        )
+
+    def describe_step(self, step: int, sign: int) -> str:
+        """Where the level moves against the wear, in the user's sign."""
+        before, after = sign * self.wear[step : step + 2] + 0.0
+        return (
+            f"row {self.rows[step + 1]}: the level of unit '{self.unit}' "
+            f"{'falls' if after < before else 'rises'} from {before:.10g} at time "
+            f"{self.times[step]:.10g} to {after:.10g} at time {self.times[step + 1]:.10g}"
+        )
+
+
+def repair_marks(values: Sequence[Floats]) -> list[NDArray[np.bool_]]:
+    """Each unit's marked rows, from flags or from a running count of repairs or lives."""
+    never_resets = all((np.diff(unit) >= 0).all() for unit in values)
+    repeats = any(((unit[1:] == unit[:-1]) & (unit[1:] > 0)).any() for unit in values)
+    if never_resets and repeats:
+        return [np.append(False, np.diff(unit) > 0) for unit in values]
+    return [unit != 0 for unit in values]
+
+
+def marks_precede_repairs(histories: Sequence[Life], marks: Sequence[NDArray[np.bool_]]) -> bool:
+    """Whether a marked row holds the level found before its repair: the wear falls after it."""
+    into = out_of = 0.0
+    for history, marked in zip(histories, marks, strict=True):
+        falls = np.fmax(-np.diff(history.wear), 0) * (np.diff(history.times) > 0)
+        into += falls[marked[1:]].sum()
+        out_of += falls[marked[:-1]].sum()
+    return out_of > into or (into == 0 and any(marked[-1] for marked in marks))
+
+
+def split_at_repairs(history: Life, marked: NDArray[np.bool_], precede: bool) -> Iterator[Life]:
+    """The lives in a history. One that has not been read since its repair is empty."""
+    repairs = np.unique(history.times[marked])
+    read = history.part(np.lexsort((-history.wear, history.times)))
+    read = read.part(~np.isnan(read.wear))
+    cuts = []
+    for time in repairs:
+        first, end = (np.searchsorted(read.times, time, side) for side in ("left", "right"))
+        at_repair = read.wear[first:end]
+        if len(set(at_repair)) > 1:  # Read both before and after.
+            cuts.append(first + np.count_nonzero(at_repair == at_repair[0]))
+        elif len(at_repair) and np.isnan(history.wear[history.times == time]).any():
+            # The repair has a row of its own, so only the wear shows which side the reading is on.
+            cuts.append(first if first and at_repair[0] < read.wear[first - 1] else end)
+        else:
+            cuts.append(end if precede and (first or end < len(read.times)) else first)
+    for origin, (first, end) in zip(
+        [history.origin, *repairs], pairwise([0, *cuts, len(read.times)]), strict=True
+    ):
+        yield read.part(slice(first, end), origin=float(origin))
+
+
+def without_repeats(life: Life, sign: int) -> Life:
+    """A reading given twice counts once. Two levels at one time raise `InputError`."""
+    repeated, rises = np.diff(life.times) == 0, np.diff(life.wear)
+    differs = np.abs(rises) > ROUNDING * np.abs(life.wear[1:])
+    for n in np.flatnonzero(repeated & differs)[:1]:
+        earlier, later = sign * life.wear[n : n + 2] + 0.0
+        raise InputError(
+            f"row {life.rows[n + 1]}: unit '{life.unit}' has two levels at time "
+            f"{life.times[n]:.10g}, {later:.10g} here and {earlier:.10g} in row {life.rows[n]}; "
+            "keep one, or mark a repair between them"
+        )
+    if (falls := rises < 0).any() and not (falls & differs).any():
+        life = replace(life, wear=np.maximum.accumulate(life.wear))
+    return life.part(np.append(True, ~repeated)) if repeated.any() else life
