@@ -1,6 +1,7 @@
 """Checks of the columns from which readings and lifetimes are built."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,3 +33,20 @@ def labels(name: str, values: Iterable[object], size: int) -> tuple[str, ...]:
     if len(column) != size:
         raise InputError(f"{name}: must have one value for each of the {size} entries of units")
     return column
+
+
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    parts = [part.lstrip("0") if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+    return [(len(part) if part.isdigit() else 0, part) for part in parts], name
+
+
+def lookalikes(names: Iterable[str]) -> Iterator[str]:
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        key = re.sub(r"\s|(?<![\d.,])0+(?=\d)|(?<=[^\W\d])[-_]", "", name.casefold())
+        spellings.setdefault(key, []).append(name)
+    if alike := [" and ".join(map(repr, found)) for found in spellings.values() if len(found) > 1]:
+        yield (
+            f"the names {', '.join(alike[:5])} look alike but count as different units; "
+            "if they are one, spell it one way"
+        )

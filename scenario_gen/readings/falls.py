@@ -16,8 +16,8 @@ def find_sign(paths: Sequence[tuple[Floats, Floats]]) -> tuple[int, bool]:
     The slope sees through noise but not through unmarked repairs, and a count of the steps up
     and down does the reverse.
     """
-    steps = np.concatenate([np.diff(levels) for _, levels in paths])
-    ups, downs = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    steps = np.concatenate([np.zeros(0), *(np.diff(levels) for _, levels in paths)])
+    ups, downs = int(np.sum(steps > 0)), int(np.sum(steps < 0))
     if not ups or not downs:
         return (-1 if downs else 1), True
     slope = sum(
@@ -27,7 +27,7 @@ def find_sign(paths: Sequence[tuple[Floats, Floats]]) -> tuple[int, bool]:
     )
     by_slope, by_count = (1 if slope >= 0 else -1), (1 if ups >= downs else -1)
     lead = abs(ups - downs) / (ups + downs)
-    net = by_slope * steps.sum() / np.abs(steps).sum()
+    net = by_slope * float(steps.sum() / np.abs(steps).sum())
     if by_slope == by_count or ups == downs:
         return by_slope, net > 0 or lead >= 1 / 3
     if lead >= 1 / 3 and net < 1 / 2:
@@ -48,7 +48,10 @@ def noise_limit(lives: Sequence[Life]) -> float:
     span = float(np.median(ranges[ranges > 0]))
     usual, large = np.quantile(np.abs(steps[steps != 0]), [0.5, 0.75])
     limit = max(min(span / 4, max(3 * large, span / 10)), usual)
-    for fall in np.sort(-steps[steps < 0]):
+    falls, rises = np.sort(-steps[steps < 0]), steps[steps > 0]
+    if len(rises) and len(falls) >= max(2, len(steps) / 5):  # Noise throws levels up as far.
+        limit = max(limit, 1.25 * np.quantile(rises, 0.9))
+    for fall in falls:
         if fall > limit:
             break
         limit = max(limit, 3 * fall)

@@ -1,6 +1,5 @@
 """Inspection readings of several units, and the increments between them."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from stochmaint.base.errors import InputError, suggest, warn
 from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.readings import falls, lives
 from stochmaint.scenario_gen.readings.clock import Clock
-from stochmaint.scenario_gen.readings.columns import labels, numbers
+from stochmaint.scenario_gen.readings.columns import labels, lookalikes, natural_order, numbers
 from stochmaint.scenario_gen.readings.lives import ROUNDING, Life
 
 if TYPE_CHECKING:
@@ -114,8 +113,8 @@ class Readings(Mapping[str, History]):
         members: dict[str, list[int]] = {}
         for position in np.lexsort((marks, time)).tolist():
             members.setdefault(names[position], []).append(position)
-        order = {name: np.array(members[name]) for name in sorted(members, key=_natural_order)}
-        self.warnings = tuple(_lookalikes(order))
+        order = {name: np.array(members[name]) for name in sorted(members, key=natural_order)}
+        self.warnings = tuple(lookalikes(order))
 
         # Until the lives are settled, their `rows` count positions in the columns from 1.
         whole = [Life(name, time[at], level[at], at + 1, start_time) for name, at in order.items()]
@@ -131,7 +130,7 @@ class Readings(Mapping[str, History]):
         if stresses is not None:
             given = numbers("stresses", stresses, size, blank=True).tolist()
             conditions["stress"] = [None if np.isnan(stress) else stress for stress in given]
-        found = self._started(list(_labelled(found, conditions, row)))
+        found = self._started(list(lives.labelled(found, conditions, row)))
         found = [lives.without_repeats(life, self.sign) for life in found]
         self.largest_fall = falls.noise_limit(found) if largest_fall is None else largest_fall
         found, named = falls.split_at_falls(found, self.largest_fall, self.sign)
@@ -155,7 +154,7 @@ class Readings(Mapping[str, History]):
             ]
         if self.start_level is not None:
             whole = [life.starting_at(self.start_level, True) for life in whole if len(life.rows)]
-        sign, clear = falls.find_sign([(life.times, life.wear) for life in whole] or [_NO_PATH])
+        sign, clear = falls.find_sign([(life.times, life.wear) for life in whole])
         found: Direction = "rising" if sign > 0 else "falling"
         if not clear:
             self.warnings += (
@@ -307,48 +306,3 @@ class Readings(Mapping[str, History]):
         frame.insert(1, "time", np.concatenate([life.times for life in found]))
         frame.insert(2, "level", self.sign * np.concatenate([life.wear for life in found]) + 0.0)
         return frame
-
-
-_NO_PATH = (np.zeros(0), np.zeros(0))
-
-
-def _natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
-    parts = [part.lstrip("0") if part.isdigit() else part for part in re.split(r"(\d+)", name)]
-    return [(len(part) if part.isdigit() else 0, part) for part in parts], name
-
-
-def _lookalikes(names: Iterable[str]) -> Iterator[str]:
-    spellings: dict[str, list[str]] = {}
-    for name in names:
-        key = re.sub(r"\s|(?<![\d.,])0+(?=\d)|(?<=[^\W\d])[-_]", "", name.casefold())
-        spellings.setdefault(key, []).append(name)
-    if alike := [" and ".join(map(repr, found)) for found in spellings.values() if len(found) > 1]:
-        yield (
-            f"the names {', '.join(alike[:5])} look alike but count as different units; "
-            "if they are one, spell it one way"
-        )
-
-
-def _labelled(
-    found: list[Life], conditions: Mapping[str, Sequence[Any]], row: NDArray[np.intp]
-) -> Iterator[Life]:
-    """With the table's row numbers, and each life's group and stress. A blank keeps the last."""
-    latest: dict[str, dict[str, Any]] = {}
-    for life in found:
-        known = latest.setdefault(life.unit, {})
-        for name, column in conditions.items():
-            given = {column[n - 1]: row[n - 1] for n in life.rows[::-1]}
-            given.pop(None, None)
-            if len(given) > 1:
-                (one, first), (other, second) = sorted(given.items(), key=lambda pair: pair[1])[:2]
-                raise InputError(
-                    f"row {second}: unit '{life.unit}' has the {name} {other!r} here and {one!r} "
-                    f"in row {first}; a unit keeps one {name} between repairs"
-                )
-            if given:
-                known[name] = next(iter(given))
-            if name not in known and len(life.rows):
-                raise InputError(
-                    f"row {row[life.rows[0] - 1]}: unit '{life.unit}' has no {name}; give it one"
-                )
-        yield replace(life, rows=row[life.rows - 1], **known)

@@ -76,5 +76,5 @@ class Lifetimes:
         import pandas as pd
 
         columns = {"unit": self.units, "time": self.time, "event": self.event, "entry": self.entry}
-        columns |= {"group": self.groups, "stress": self.stresses}  # type: ignore[dict-item]
+        columns |= {"group": self.groups, "stress": self.stresses}
         return pd.DataFrame({name: cells for name, cells in columns.items() if cells is not None})

@@ -1,6 +1,6 @@
 """A unit's readings between repairs, and how marked repairs divide a history."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -40,8 +40,9 @@ class Life:
 
     def part(self, kept: slice | NDArray[Any], **changes: Any) -> "Life":
         """The same life with only some of its readings."""
-        columns = {"times": self.times[kept], "wear": self.wear[kept], "rows": self.rows[kept]}
-        return replace(self, **columns | changes)
+        return replace(
+            self, times=self.times[kept], wear=self.wear[kept], rows=self.rows[kept], **changes
+        )
 
     def starting_at(self, wear: float, known: bool) -> "Life":
         """With a first reading at the origin, unless there is one."""
@@ -120,3 +121,28 @@ def without_repeats(life: Life, sign: int) -> Life:
     if (falls := rises < 0).any() and not (falls & differs).any():
         life = replace(life, wear=np.maximum.accumulate(life.wear))
     return life.part(np.append(True, ~repeated)) if repeated.any() else life
+
+
+def labelled(
+    found: Sequence[Life], conditions: Mapping[str, Sequence[Any]], row: NDArray[np.intp]
+) -> Iterator[Life]:
+    """With the table's row numbers, and each life's group and stress. A blank keeps the last."""
+    latest: dict[str, dict[str, Any]] = {}
+    for life in found:
+        known = latest.setdefault(life.unit, {})
+        for name, column in conditions.items():
+            given = {column[n - 1]: row[n - 1] for n in life.rows[::-1]}
+            given.pop(None, None)
+            if len(given) > 1:
+                (one, first), (other, second) = sorted(given.items(), key=lambda pair: pair[1])[:2]
+                raise InputError(
+                    f"row {second}: unit '{life.unit}' has the {name} {other!r} here and {one!r} "
+                    f"in row {first}; a unit keeps one {name} between repairs"
+                )
+            if given:
+                known[name] = next(iter(given))
+            if name not in known and len(life.rows):
+                raise InputError(
+                    f"row {row[life.rows[0] - 1]}: unit '{life.unit}' has no {name}; give it one"
+                )
+        yield replace(life, rows=row[life.rows - 1], **known)
