@@ -4,8 +4,15 @@ from .discretization import discretize as discretize
 from .fit import GammaFit as GammaFit
 from .fit import fit_gamma as fit_gamma
 from .gamma import GammaProcess as GammaProcess
+from .law import Law as Law
+from .law import Process as Process
+from .lifetimes import Lifetime as Lifetime
 from .normal_rates import NormalRate as NormalRate
 from .normal_rates import fit_rate as fit_rate
+from .processes.blend import Blend as Blend
+from .processes.gamma import PacedGammaProcess as PacedGammaProcess
+from .processes.inverse_gaussian import InverseGaussianProcess as InverseGaussianProcess
+from .processes.wiener import WienerProcess as WienerProcess
 from .readings import Readings as Readings
 from .scenarios import ProductScenarios as ProductScenarios
 from .scenarios import Scenarios as Scenarios

@@ -1,28 +1,22 @@
 """The stationary gamma process."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from stochmaint.base.errors import InputError
-from stochmaint.base.intervals import stream
 from stochmaint.base.numbers import Floats, require_positive
+from stochmaint.scenario_gen.law import Process, chances, durations
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NEGLIGIBLE = 1e-14
 
 
-def _durations(name: str, times: ArrayLike) -> Floats:
-    array = np.asarray(times, dtype=float)
-    if not np.all(np.isfinite(array) & (array >= 0)):
-        raise InputError(f"{name}: must be finite and 0 or more")
-    return array
-
-
 @dataclass(frozen=True, init=False)
-class GammaProcess:
+class GammaProcess(Process):
     """Degradation whose rise over a time t is Gamma(shape * t, rate).
 
     Papers differ on whether β is a rate or a scale, so it must be named:
@@ -43,25 +37,42 @@ class GammaProcess:
         object.__setattr__(self, "shape", require_positive("shape", shape))
         object.__setattr__(self, "rate", require_positive("rate", rate))
 
+    @classmethod
+    def matching(cls, process: Process, time: float) -> "GammaProcess":
+        """The one whose rise over `time` has the mean and the variance of `process`'s."""
+        mean, variance = float(process.mean(time)), float(process.variance(time))
+        if not (mean > 0 and 0 < variance < np.inf):
+            raise InputError(
+                f"no gamma process is like a rise of mean {mean:.3g} and variance {variance:.3g}"
+            )
+        return cls(mean**2 / variance / time, rate=mean / variance)
+
     @property
     def scale(self) -> float:
         return 1 / self.rate
 
     def mean(self, time: ArrayLike) -> Floats:
         """The expected rise over `time`."""
-        return self.shape * _durations("time", time) / self.rate
+        return self.shape * durations(time) / self.rate
 
     def variance(self, time: ArrayLike) -> Floats:
         return self.mean(time) / self.rate
 
     def quantile(self, time: ArrayLike, probability: ArrayLike) -> Floats:
         """The rise over `time` that is not exceeded with the given probability."""
-        shape = self.shape * _durations("time", time)
+        shape = self.shape * durations(time)
         rise = special.gammaincinv(np.where(shape > 0, shape, 1.0), np.asarray(probability, float))
         return np.where(shape > 0, rise / self.rate, 0.0)
 
-    def density(self, time: float, rise: ArrayLike) -> Floats:
-        shape = self.shape * require_positive("time", time)
+    def cdf(self, time: ArrayLike, rise: ArrayLike) -> Floats:
+        shape, scaled = self.shape * durations(time), self.rate * np.asarray(rise, dtype=float)
+        below = special.gammainc(np.where(shape > 0, shape, 1.0), np.maximum(scaled, 0.0))
+        return np.where(shape > 0, below, scaled >= 0)
+
+    def density(self, time: ArrayLike, rise: ArrayLike) -> Floats:
+        shape = self.shape * durations(time)
+        if not np.all(shape > 0):
+            raise InputError(f"time: must be a finite number above 0, not {time!r}")
         scaled = self.rate * np.asarray(rise, dtype=float)
         inside = np.maximum(scaled, 0.0)
         log_density = special.xlogy(shape - 1, inside) - inside - special.gammaln(shape)
@@ -69,7 +80,7 @@ class GammaProcess:
 
     def failure_probability(self, time: ArrayLike, margin: ArrayLike) -> Floats:
         """The chance of using up `margin` within `time`: the distribution function of the RUL."""
-        shape = self.shape * _durations("time", time)
+        shape = self.shape * durations(time)
         scaled = self.rate * np.asarray(margin, dtype=float)
         return np.where(
             scaled <= 0, 1.0, special.gammaincc(shape, np.where(scaled <= 0, 1, scaled))
@@ -77,7 +88,7 @@ class GammaProcess:
 
     def expected_downtime(self, time: ArrayLike, margin: ArrayLike, since: float = 0.0) -> Floats:
         """The expected time spent failed from `since` to `time`."""
-        end = np.maximum(_durations("time", time), _durations("since", since))
+        end = np.maximum(durations(time), durations(since, "since"))
         left = np.asarray(margin, dtype=float)
         # A steady process fails within a narrow band of times, so the nodes are put there.
         start, stop = (np.clip(edge, since, end) for edge in self._rul_support(left))
@@ -92,22 +103,23 @@ class GammaProcess:
 
     def rul_quantile(self, probability: ArrayLike, margin: ArrayLike) -> Floats:
         """The time by which failure has the given probability."""
-        chance = np.asarray(probability, dtype=float)
-        if not np.all((chance > 0) & (chance < 1)):
-            raise InputError("probability: must lie strictly between 0 and 1")
-        left = np.asarray(margin, dtype=float)
+        chance, left = chances(probability), np.asarray(margin, dtype=float)
         shape = special.gdtrib(self.rate, 1 - chance, np.where(left <= 0, 1.0, left))
         return np.where(left <= 0, 0.0, shape / self.shape)
 
-    def sample_paths(
-        self, times: ArrayLike, paths: int, *, seed: int, level: float = 0.0
+    def sample(
+        self, time: ArrayLike, rng: np.random.Generator, size: int | tuple[int, ...] | None = None
     ) -> Floats:
-        """Levels at the rising `times`, from `level` at time 0, with one row per path."""
-        steps = np.diff(np.atleast_1d(_durations("times", times)), prepend=0.0)
-        if np.any(steps < 0):
-            raise InputError("times: must be in rising order")
-        size = (int(require_positive("paths", paths)), steps.size)
-        return level + np.cumsum(stream(seed).gamma(self.shape * steps, self.scale, size), axis=1)
+        return np.asarray(rng.gamma(self.shape * durations(time), self.scale, size))
+
+    def sample_steps(self, steps: Floats, paths: int, rng: np.random.Generator) -> Floats:
+        return self.sample(steps, rng, (paths, len(steps)))
+
+    def describe(self) -> str:
+        return "gamma process"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"process": "gamma", "shape": self.shape, "rate": self.rate}
 
     def _rul_support(self, margin: Floats) -> tuple[Floats, Floats]:
         """Times outside which the RUL lies with a probability below 1e-14."""
