@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs notebooks figures
 
 demo: $(VENV)/.package
 	$(BIN)/stochmaint solve pumps
@@ -16,11 +16,24 @@ lint: $(VENV)/.tools
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
+docs: $(VENV)/.tools
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site . build/site
+
+notebooks: $(VENV)/.jupyter
+	$(BIN)/jupyter lab notebooks
+
+figures: $(VENV)/.tools
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python docs/site/figures.py
+
 $(VENV)/.package: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.package
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[mpi,dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[mpi,dev,docs]"
+	touch $@
+
+$(VENV)/.jupyter: $(VENV)/.package
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[mpi,notebooks]"
 	touch $@

@@ -143,10 +143,6 @@ class Problem(Data):
         """The warnings and remarks from loading, which every result repeats."""
         return self._notes.texts
 
-    def identity(self) -> dict[str, Any]:
-        """What decides the answer, and so keys a sweep's checkpoint."""
-        return self.to_dict()
-
     def with_notes(self, notes: Iterable[str]) -> Self:
         noted = self.model_copy()
         noted._notes = _Notes(tuple(dict.fromkeys([*self.notes, *notes])))

@@ -1,8 +1,6 @@
-"""Maintenance planning under uncertain degradation.
-
-Names are listed in `__init__.pyi` and imported on first use, which keeps start-up quick.
-"""
+"""Maintenance planning under uncertain degradation."""
 
 import lazy_loader
 
+# Names are listed in __init__.pyi and imported on first use, which keeps start-up quick.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
