@@ -71,10 +71,26 @@ def fit_gamma(
     unless some level did not move between readings: then the step is found from the readings.
     A bad fit raises a `StochmaintWarning`.
     """
-    if require_positive("confidence_level", confidence_level) >= 1:
-        raise InputError(f"confidence_level: must be below 1, as 0.95 is, not {confidence_level}")
+    fitted = estimate_gamma(readings, resolution, confidence_level)
+    for message in fitted.warnings:
+        warn(message)
+    return fitted
+
+
+def require_confidence(level: float, name: str = "confidence_level") -> None:
+    if require_positive(name, level) >= 1:
+        raise InputError(f"{name}: must be below 1, as 0.95 is, not {level}")
+
+
+def estimate_gamma(
+    readings: Readings, resolution: float | None = None, confidence_level: float = LEVEL
+) -> GammaFit:
+    """`fit_gamma`, keeping its warnings without raising them."""
+    require_confidence(confidence_level)
+    if fall := readings.first_fall():
+        raise InputError(f"{fall}, but a gamma process never turns back; set the process to auto")
     steps = readings.increments()
-    _require_information(steps)
+    require_information(steps)
     resolution, rounded, gauge_notes = _gauge(steps, resolution)
     if resolution is not None and rounded:
         log_likelihood = likelihoods.rounded(steps, resolution)
@@ -103,8 +119,6 @@ def fit_gamma(
     tested = ~(steps.from_new & (rounded and not steps.from_new.all()))
     diagnostics = diagnose(steps.where(tested), scores[tested])
     warnings = _misfit(diagnostics) + _doubts(steps, process, limits["shape"], resolution)
-    for message in warnings:
-        warn(message)
     return GammaFit(
         process=process,
         log_likelihood=surface(best),
@@ -118,7 +132,7 @@ def fit_gamma(
         notes=(
             *readings.notes,
             *gauge_notes,
-            *_lone_readings(readings),
+            *lone_readings(readings),
             *unlike_units(diagnostics),
             *_mild_departure(diagnostics),
         ),
@@ -127,7 +141,7 @@ def fit_gamma(
     )
 
 
-def _require_information(steps: Increments) -> None:
+def require_information(steps: Increments) -> None:
     if len(steps) < 2:
         raise InputError(
             f"a fit needs at least 2 increments between readings of one unit, and there "
@@ -138,9 +152,10 @@ def _require_information(steps: Increments) -> None:
         raise InputError("no level ever rises, so there is nothing to fit; add later readings")
 
 
-def _lone_readings(readings: Readings) -> list[str]:
+def lone_readings(readings: Readings) -> list[str]:
     """Often a unit's name typed in two ways."""
-    lone = [name for name, history in readings.items() if len(history.times) == 1]
+    steps = {life.unit for life in readings.lives if len(life.times) > 1}
+    lone = [name for name in readings if name not in steps]
     listed = ", ".join(map(repr, lone[:10])) + ", ..." * (len(lone) > 10)
     return [f"Units with one reading add nothing to the fit: {listed}."] if lone else []
 
@@ -238,12 +253,12 @@ def _misfit(diagnostics: tuple[Diagnostic, ...]) -> list[str]:
     failed = list(filter(_is_grave, diagnostics))
     if not failed:
         return []
-    mend = "look for wrong readings, and for measurement noise"
+    fix = "look for wrong readings, and for measurement noise"
     if failed[0].name == "trend":
-        mend = "transform the level or the time, or fit only the stage that matters"
+        fix = "set the process to auto, or fit only the stage that matters"
     return [
         f"a stationary gamma process fits these readings badly: {'; '.join(map(_evidence, failed))}"
-        f". Its failure probabilities will mislead; {mend}"
+        f". Its failure probabilities will mislead; {fix}"
     ]
 
 
@@ -251,7 +266,7 @@ def unlike_units(diagnostics: tuple[Diagnostic, ...]) -> list[str]:
     """A remark, apart from the warnings: each unit may be steady although their paces differ."""
     return [
         f"The {_evidence(found)}. One process for all of them understates the risk of the fast "
-        "ones, and its intervals are too narrow; fit like units together where you can."
+        "ones, and its intervals are too narrow; the process auto gives each unit its own pace."
         for found in diagnostics
         if found.failed and found.name == "units"
     ]

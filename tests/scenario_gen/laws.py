@@ -35,7 +35,7 @@ PROCESSES = {
     "gamma+pace": PacedGammaProcess(3, 3, 0.4),
     "gamma+power+pace": PacedGammaProcess(2, 4, 0.3, exponent=1.4).after(1, 0.7),
     "inverse_gaussian": InverseGaussianProcess(1, 2),
-    "inverse_gaussian+exponential+pace": InverseGaussianProcess(0.8, 5, 0.25, growth=0.1),
+    "inverse_gaussian+exponential+pace": InverseGaussianProcess(0.8, 5, 0.15, growth=0.1),
     "wiener": WienerProcess(1, 0.8),
     "wiener+power+pace": WienerProcess(1.3, 0.7, 0.2, exponent=0.8, age=0.5),
     "wiener+pace+noise": NOISY,

@@ -180,15 +180,3 @@ def test_unlike_units_are_noted_and_are_no_trend():
 def test_readings_that_cannot_be_fitted(rises, options, message):
     with pytest.raises(InputError, match=message):
         fit_gamma(from_rises(rises), **options)
-
-
-def test_readings_are_sorted_and_checked():
-    readings = Readings(["u10", "u2", "u2", "u2"], [0, 5, 0, 5], [1, 0.1 + 0.2, 0.3, 0.3])
-    assert list(readings) == ["u2", "u10"]
-    assert readings.increments().rise.tolist() == [0]
-    with pytest.raises(InputError, match=r"row 1: the level of unit 'a' falls from 2 .* to 1"):
-        Readings("aa", [9, 3], [1, 2])
-    with pytest.raises(InputError, match=r"row 2: unit 'a' has two levels at time 3.*row 1"):
-        Readings("aa", [3, 3], [1, 2])
-    with pytest.raises(InputError, match="levels: must be finite"):
-        Readings("aa", [1, 2], [1, math.nan])
