@@ -1,29 +1,44 @@
-"""Discrete stand-ins for the rise of a gamma process over one interval."""
+"""Discrete stand-ins for a law: a rise over one interval, a lifetime, or any distribution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from functools import partial
+from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from stochmaint.base.errors import InputError, suggest
 from stochmaint.base.numbers import Floats, require_positive
+from stochmaint.scenario_gen import brackets
 from stochmaint.scenario_gen.gamma import GammaProcess
 
 Rule = Literal["bracket_median", "bracket_mean", "gaussian_quadrature"]
+"""The rules that look at the law alone."""
+AnyRule = Literal["bracket_cost", Rule]
+
+MOST_POINTS = 100_000
+_MOST_ATOMS = 10_000
+_MOST_GAUSSIAN = 50
+_ORDER = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Discrete:
-    """A distribution on finitely many rising points."""
+    """A distribution on finitely many rising points.
+
+    `costs` has each point's mean cost where a `cost` was followed, and is otherwise None.
+    """
 
     points: Floats
     probabilities: Floats
+    costs: Floats | None = None
 
     def __post_init__(self) -> None:
-        self.points.setflags(write=False)
-        self.probabilities.setflags(write=False)
+        for array in (self.points, self.probabilities, self.costs):
+            if array is not None:
+                array.setflags(write=False)
 
     def moment(self, order: int) -> float:
         return float(self.probabilities @ self.points**order)
@@ -33,35 +48,80 @@ class Discrete:
         return self.moment(1)
 
 
+@dataclass(frozen=True)
+class _Variable:
+    """What the rules need of any law. `jumps` are the probabilities at which `quantile` does."""
+
+    quantile: Callable[[Floats], Floats]
+    mean: Callable[[], ArrayLike]
+    jumps: Sequence[float] = ()
+
+    def nodes(self, edges: ArrayLike, order: int = _ORDER) -> tuple[Floats, Floats, Floats]:
+        """A fine quadrature that keeps the mean: each node's rank, value and weight."""
+        ranks, weights = brackets.nodes(np.append(edges, self.jumps), order)
+        values, mean = np.array(self.quantile(ranks), dtype=float), float(np.asarray(self.mean()))
+        if not (np.isfinite(mean) and np.isfinite(values).all()):
+            raise InputError("the law has no finite mean; use the method 'bracket_median'")
+        # What a heavy tail holds beyond the last node goes to the bracket at that end.
+        missing = mean - weights @ values
+        if abs(missing) > 1e-9 * (weights @ np.abs(values - mean)):
+            end = -1 if missing > 0 else 0
+            values[end] += missing / weights[end]
+        return ranks, values, weights
+
+
 def discretize(
-    process: GammaProcess,
-    time: float,
-    method: Rule = "bracket_mean",
+    process: Any,
+    time: float | None = None,
+    method: AnyRule = "bracket_mean",
     points: int | None = None,
     *,
     probabilities: Sequence[float] | None = None,
+    cost: Callable[[Floats], ArrayLike] | None = None,
 ) -> Discrete:
-    """The rise over `time` on a few points, three by default.
+    """A law on a few points, three by default.
 
-    The bracket methods cut the distribution into brackets, equally likely unless `probabilities`
-    gives their sizes, and take each one's median or mean. Means keep the overall mean. Gaussian
-    quadrature picks points and probabilities that keep the first 2 * points - 1 moments.
+    Args:
+        process: A law of wear, whose rise over `time` is discretized. Or a lifetime, or a frozen
+            SciPy distribution; these have no time, so `discretize(law, 5)` gives five points.
+        time: The interval of the rise.
+        method: "bracket_mean" and "bracket_median" cut the law into brackets and take each one's
+            mean or median. "bracket_cost" takes means too, but cuts where `cost` varies least
+            within the brackets. "gaussian_quadrature" keeps the first 2 * points - 1 moments.
+        points: The number of points.
+        probabilities: The sizes of the brackets, from the lowest; by default they are equal.
+        cost: For "bracket_cost": a function from an array of values to their costs, one or a row
+            for each. By default the value itself.
     """
-    if method not in get_args(Rule):
-        raise InputError(f"method: '{method}' is unknown; {suggest(method, get_args(Rule))}")
-    shape = process.shape * require_positive("time", time)
-    brackets = bracket_sizes(points, probabilities)
-    if method == "gaussian_quadrature":
-        if probabilities is not None:
-            raise InputError("probabilities: quadrature sets its own; remove them")
-        nodes, weights = _gauss_laguerre(shape, len(brackets))
-        return Discrete(nodes / process.rate, weights)
-    edges = np.concatenate([[0.0], np.cumsum(brackets[:-1]), [1.0]])
+    if method not in get_args(AnyRule):
+        raise InputError(f"method: '{method}' is unknown; {suggest(method, get_args(AnyRule))}")
+    if cost is not None and method != "bracket_cost":
+        raise InputError(f"cost: '{method}' does not follow it; use the method 'bracket_cost'")
+    if probabilities is not None and method == "gaussian_quadrature":
+        raise InputError("probabilities: quadrature sets its own; remove them")
+    if hasattr(process, "quantile"):
+        time = require_positive("time", time)
+        variable = _Variable(partial(process.quantile, time), partial(process.mean, time))
+    else:
+        variable = _without_time(process)
+        if time is not None and points is not None:
+            raise InputError("time: only a law of wear takes one; give the points alone")
+        time, points = None, points if time is None else time  # type: ignore[assignment]
+    sizes = bracket_sizes(points, probabilities)
+    edges = np.concatenate([[0.0], np.cumsum(sizes[:-1]), [1.0]])
     if method == "bracket_median":
-        return Discrete(process.quantile(time, edges[:-1] + brackets / 2), brackets)
-    # x times the Gamma(a) density is a times the Gamma(a + 1) density.
-    shares = np.diff(special.gammainc(shape + 1, special.gammaincinv(shape, edges)))
-    return Discrete(shape / process.rate * shares / brackets, brackets)
+        return Discrete(np.array(variable.quantile(edges[:-1] + sizes / 2), dtype=float), sizes)
+    if method == "bracket_cost":
+        return _following(
+            cost, variable, len(sizes), brackets.fixed_edges(sizes, probabilities is not None)
+        )
+    if isinstance(process, GammaProcess) and time is not None:
+        return _gamma(process.shape * time, process.rate, method, edges, sizes)
+    if method == "gaussian_quadrature":
+        return _gaussian(variable, len(sizes))
+    ranks, values, weights = variable.nodes(edges)
+    starts = brackets.starts_at(ranks, edges[:-1])
+    return Discrete(brackets.means(values, weights, starts)[0], sizes)
 
 
 def bracket_sizes(points: int | None, probabilities: Sequence[float] | None) -> Floats:
@@ -69,6 +129,8 @@ def bracket_sizes(points: int | None, probabilities: Sequence[float] | None) -> 
         count = 3 if points is None else points
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"points: must be a whole number, 1 or more, not {points!r}")
+        if count > MOST_POINTS:
+            raise InputError(f"points: must be at most {MOST_POINTS:,}, not {count:,}")
         return np.full(count, 1 / count)
     sizes = np.array(probabilities, dtype=float)
     if sizes.ndim != 1 or not np.all(sizes > 0) or abs(sizes.sum() - 1) > 1e-9:
@@ -78,12 +140,90 @@ def bracket_sizes(points: int | None, probabilities: Sequence[float] | None) -> 
     return np.asarray(sizes / sizes.sum())
 
 
-def _gauss_laguerre(shape: float, count: int) -> tuple[Floats, Floats]:
-    """Golub and Welsch's method; SciPy's own rule overflows for shapes above 171."""
+def _without_time(law: Any) -> _Variable:
+    if hasattr(law, "rul_quantile"):
+        return _Variable(law.rul_quantile, law.rul_mean)
+    quantile = getattr(law, "ppf", None) or getattr(law, "icdf", None)
+    if quantile is None or isinstance(law, type):
+        raise InputError(
+            f"cannot discretize a {type(law).__name__}; give a law of wear with a time, a "
+            "lifetime, or a frozen SciPy distribution"
+        )
+    try:
+        low, high = ends = np.asarray(quantile(np.array([1e-12, 1 - 1e-12])), dtype=float)
+        if np.isnan(ends).any() or np.shape(quantile(0.5)):
+            raise ValueError
+    except (TypeError, ValueError):
+        raise InputError(
+            "the distribution needs one valid number for each parameter, as in stats.gamma(2)"
+        ) from None
+    if not hasattr(law, "pmf") or not np.any(law.pmf(ends)) or high - low > _MOST_ATOMS:
+        return _Variable(quantile, law.mean)
+    return _Variable(quantile, law.mean, law.cdf(np.arange(low, high)).tolist())
+
+
+def _following(
+    cost: Callable[[Floats], ArrayLike] | None,
+    variable: _Variable,
+    count: int,
+    edges: Floats | None,
+) -> Discrete:
+    ranks, values, weights = variable.nodes(() if edges is None else edges, order=4)
+    costs = values
+    if cost is not None:
+        costs = np.asarray(cost(np.asarray(variable.quantile(ranks), dtype=float)), dtype=float)
+        if costs.ndim not in (1, 2) or len(costs) != len(values) or not np.isfinite(costs).all():
+            raise InputError("cost: must give a finite number, or a row of them, for each value")
+    if edges is None:
+        centred = (costs - weights @ costs).reshape(len(values), -1)
+        variance = float(weights @ (centred**2).sum(axis=1)) or 1.0
+        starts = brackets.cheapest(
+            centred, weights, count, lambda means: -(means**2).sum(axis=-1), 1e-6 * variance
+        )
+    else:
+        starts = brackets.starts_at(ranks, edges)
+    points, sizes = brackets.means(values, weights, starts)
+    return Discrete(
+        points, sizes, None if cost is None else brackets.means(costs, weights, starts)[0]
+    )
+
+
+def _gamma(shape: float, rate: float, method: str, edges: Floats, sizes: Floats) -> Discrete:
+    if method == "gaussian_quadrature":
+        # SciPy's own Gauss-Laguerre rule overflows for shapes above 171.
+        order = np.arange(len(sizes), dtype=float)
+        nodes, weights = _golub_welsch(
+            2 * order + shape, np.sqrt(order[1:] * (order[1:] + shape - 1))
+        )
+        return Discrete(np.maximum(nodes, 0.0) / rate, weights)
+    # x times the Gamma(a) density is a times the Gamma(a + 1) density.
+    shares = np.diff(special.gammainc(shape + 1, special.gammaincinv(shape, edges)))
+    return Discrete(shape / rate * shares / sizes, sizes)
+
+
+def _gaussian(variable: _Variable, count: int) -> Discrete:
+    """Lanczos's iteration on a fine quadrature gives the law's orthogonal polynomials."""
+    if count > _MOST_GAUSSIAN:
+        raise InputError(f"points: quadrature takes at most {_MOST_GAUSSIAN} for this law")
+    _, values, weights = variable.nodes(())
+    mean = weights @ values
+    values, basis, diagonal, neighbours = values - mean, [np.sqrt(weights)], [0.0], []
+    while len(basis) < count:
+        vector = values * basis[-1]
+        for _ in range(2):
+            vector -= np.transpose(basis) @ (basis @ vector)
+        if (length := np.linalg.norm(vector)) <= 1e-12 * np.abs(values).max():
+            raise InputError(f"points: the law takes only {len(basis)} values; ask for no more")
+        basis.append(vector / length)
+        diagonal.append(basis[-1] @ (values * basis[-1]))
+        neighbours.append(length)
+    nodes, weights = _golub_welsch(np.array(diagonal), np.array(neighbours))
+    return Discrete(mean + nodes, weights)
+
+
+def _golub_welsch(diagonal: Floats, neighbours: Floats) -> tuple[Floats, Floats]:
     from scipy.linalg import eigh_tridiagonal
 
-    order = np.arange(count, dtype=float)
-    neighbours = np.sqrt(order[1:] * (order[1:] + shape - 1))
-    nodes, vectors = eigh_tridiagonal(2 * order + shape, neighbours, lapack_driver="stev")
+    nodes, vectors = eigh_tridiagonal(diagonal, neighbours, lapack_driver="stev")
     weights = vectors[0] ** 2
-    return np.maximum(nodes, 0.0), weights / weights.sum()
+    return nodes, weights / weights.sum()

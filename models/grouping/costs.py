@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from stochmaint.base.numbers import Floats
 from stochmaint.models.data import spread
+from stochmaint.models.grouping.cost_brackets import follow_cost
 from stochmaint.models.grouping.curves import CostCurve, cost_curve
 from stochmaint.models.grouping.problem import (
+    Component,
     Discretization,
     GroupingProblem,
     JointScenario,
@@ -76,6 +78,10 @@ class Costs:
     joint: bool = False
     cvar: Cvar | None = None
 
+    @classmethod
+    def for_problem(cls, problem: GroupingProblem, outcomes: Sequence[Outcomes]) -> "Costs":
+        return cls(Visits.of(problem), outcomes, problem.scenarios is not None, problem.cvar)
+
     @cached_property
     def scenarios(self) -> ScenarioSet:
         if not self.joint:
@@ -111,11 +117,30 @@ def curve_at(problem: GroupingProblem, position: int) -> CostCurve | None:
     return cost_curve(problem, component) if problem.priced_by_level(component) else None
 
 
-def tabulate(problem: GroupingProblem, curves: Sequence[CostCurve | None] | None = None) -> Costs:
-    if curves is None:
-        curves = [curve_at(problem, position) for position in range(len(problem.components))]
-    outcomes = [_outcomes(problem, position, curve) for position, curve in enumerate(curves)]
-    return Costs(Visits.of(problem), outcomes, problem.scenarios is not None, problem.cvar)
+def tabulate(problem: GroupingProblem) -> Costs:
+    positions = range(len(problem.components))
+    outcomes = [outcomes_of(problem, place, curve_at(problem, place)) for place in positions]
+    return Costs.for_problem(problem, outcomes)
+
+
+def discretized(curve: CostCurve, rule: Discretization, separable: bool = True) -> Outcomes:
+    if rule.method == "bracket_cost":
+        levels, costs, probabilities = follow_cost(curve, rule, separable)
+        return Outcomes(costs, probabilities, levels, curve.window_costs(curve.mean_level)[0])
+    found = curve.discretize(rule)
+    return from_levels(curve, found.points, found.probabilities)
+
+
+def undiscretized(component: Component, curve: CostCurve) -> Outcomes:
+    """The law itself, as the nodes of a fine quadrature."""
+    _, weights, levels, costs = curve.nodes
+    return Outcomes(costs, weights, levels, expected_costs(component, curve))
+
+
+def expected_costs(component: Component, curve: CostCurve) -> Floats:
+    """Under the law itself: at the outcome that is marked `expected`, or else at the mean."""
+    marked = next((o.level for o in component.outcomes or () if o.expected), None)
+    return np.asarray(curve.window_costs(curve.mean_level if marked is None else marked)[0])
 
 
 def rise_until_window(curve: CostCurve, rule: Discretization) -> Discrete:
@@ -131,13 +156,13 @@ def from_levels(
     return Outcomes(costs[:-1], probabilities, levels, costs[-1])
 
 
-def _outcomes(problem: GroupingProblem, position: int, curve: CostCurve | None) -> Outcomes:
+def outcomes_of(problem: GroupingProblem, position: int, curve: CostCurve | None) -> Outcomes:
     events: list[JointScenario | Outcome] = [*(problem.scenarios or ())]
     events += problem.components[position].outcomes or ()
     if not events:
         assert curve is not None
-        rise = rise_until_window(curve, problem.discretization)
-        return from_levels(curve, curve.level + rise.points, rise.probabilities)
+        separable = problem.cvar is None and problem.max_tasks_per_visit is None
+        return discretized(curve, problem.discretization, separable)
     probabilities = np.array([event.probability for event in events])
     expected = next((index for index, event in enumerate(events) if event.expected), None)
     given: list[Any]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,22 @@ from numpy.typing import ArrayLike
 from stochmaint.base.numbers import Floats
 from stochmaint.models.data import spread
 from stochmaint.models.grouping.cost_rate import CostRate, Renewal, cost_rate
-from stochmaint.models.grouping.problem import Component, GroupingProblem
+from stochmaint.models.grouping.problem import Component, Discretization, GroupingProblem
+from stochmaint.scenario_gen import brackets
+from stochmaint.scenario_gen.discretization import Discrete, discretize
 
 _SPLINE_POINTS = 200
+_NEAR_FAILURE = np.array([1.0, 1.02, 1.15])
+"""Multiples of the failure probability: costs jump at the first, and climb steeply before it."""
+
+
+class Nodes(NamedTuple):
+    """A fine quadrature of the level at window 1, with each node's cost by window."""
+
+    ranks: Floats
+    weights: Floats
+    levels: Floats
+    costs: Floats
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,44 @@ class CostCurve:
     planned: tuple[float, ...]
     """Repair, preparation and the rest of the horizon at Φ*, for each window."""
     computed_rate: CostRate | None
+    preparation: float
+    setup: float
+
+    @property
+    def mean_level(self) -> float:
+        """The level that the expected-value problem takes as certain."""
+        return self.level + float(self.renewal.process.mean(self.renewal.interval))
+
+    def sample(self, generator: np.random.Generator, count: int) -> Floats:
+        process = self.renewal.process
+        return self.level + generator.gamma(
+            process.shape * self.renewal.interval, process.scale, count
+        )
+
+    def discretize(self, rule: Discretization) -> Discrete:
+        """The levels at window 1, by a rule that looks at the law alone."""
+        process, interval = self.renewal.process, self.renewal.interval
+        rise = discretize(
+            process, interval, rule.method, rule.points, probabilities=rule.probabilities
+        )
+        return Discrete(self.level + rise.points, rise.probabilities)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return self.quadrature()
+
+    def quadrature(self, breaks: ArrayLike = ()) -> Nodes:
+        ranks, weights = brackets.nodes(np.append(breaks, self._jumps()))
+        levels = self._quantile(ranks)
+        return Nodes(ranks, weights, levels, self.window_costs(levels))
+
+    def _quantile(self, ranks: Floats) -> Floats:
+        return self.level + self.renewal.process.quantile(self.renewal.interval, ranks)
+
+    def _jumps(self) -> Floats:
+        renewal = self.renewal
+        margin = renewal.failure_threshold - self.level
+        return 1 - renewal.process.failure_probability(renewal.interval, margin) * _NEAR_FAILURE
 
     def starting_at(self, level: float) -> "CostCurve":
         return replace(self, level=level)
@@ -82,12 +134,13 @@ class CostCurve:
 
 def renewal_of(problem: GroupingProblem, component: Component) -> Renewal:
     problem.require_degradation(component, "pricing from levels")
-    setup = float(spread(problem.setup_cost, problem.windows).mean())
     return Renewal(
         component.process,
         failure_threshold=component.failure_threshold or 0.0,
         interval=problem.window_length or 0.0,
-        planned_cost=setup + (component.repair_cost or 0.0) + component.preparation_cost,
+        planned_cost=_mean_setup(problem)
+        + (component.repair_cost or 0.0)
+        + component.preparation_cost,
         breakdown_cost=component.breakdown_cost or 0.0,
         downtime_cost=component.downtime_cost or 0.0,
         inspection_cost=component.inspection_cost or 0.0,
@@ -102,4 +155,11 @@ def cost_curve(problem: GroupingProblem, component: Component) -> CostCurve:
         rate = computed.value
     remaining = (problem.horizon or 0.0) - renewal.interval * np.arange(1, problem.windows + 1)
     planned = (component.repair_cost or 0.0) + component.preparation_cost + remaining * rate
-    return CostCurve(renewal, component.level or 0.0, tuple(planned.tolist()), computed)
+    return CostCurve(
+        renewal, component.level or 0.0, tuple(planned.tolist()), computed,
+        component.preparation_cost, _mean_setup(problem),
+    )  # fmt: skip
+
+
+def _mean_setup(problem: GroupingProblem) -> float:
+    return float(spread(problem.setup_cost, problem.windows).mean())

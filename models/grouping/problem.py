@@ -1,7 +1,7 @@
 """The data of a grouping problem."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal, Self, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -22,7 +22,7 @@ from stochmaint.models.data import (
     require_unique,
 )
 from stochmaint.models.risk import Cvar
-from stochmaint.scenario_gen.discretization import Rule
+from stochmaint.scenario_gen.discretization import AnyRule
 from stochmaint.scenario_gen.gamma import GammaProcess
 
 MOST_COSTS = 20_000_000
@@ -36,13 +36,21 @@ _DEGRADATION_KEYS = (
 class Discretization(Data):
     """How each component's rise until window 1 is reduced to a few outcomes."""
 
-    method: Rule = "bracket_mean"
+    method: AnyRule = "bracket_cost"
+    """Where `probabilities` are given, the default is `bracket_mean`."""
     points: Annotated[PositiveCount, Field(le=1000)] | None = None
     """3 by default."""
     probabilities: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=1000)] | None = (
         None
     )
     """The sizes of unequal brackets, from the slowest rise to the fastest."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stated_brackets(cls, fields: Any) -> Any:
+        if isinstance(fields, Mapping) and fields.get("probabilities") is not None:
+            return {"method": "bracket_mean", **fields}
+        return fields
 
     @field_validator("probabilities")
     @classmethod

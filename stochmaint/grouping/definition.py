@@ -9,22 +9,17 @@ from stochmaint.base.errors import InputError, suggest
 from stochmaint.core.definition import Definition, Method, Solution
 from stochmaint.core.result import Result
 from stochmaint.core.run import Run
+from stochmaint.grouping import summary
 from stochmaint.models.grouping.plan import GroupingPlan, decisions_of
 from stochmaint.models.grouping.problem import Component, GroupingProblem
 from stochmaint.models.plan import Check
-from stochmaint.reports.summary import Section, listing
+from stochmaint.reports.summary import Section
 from stochmaint.two_stage.methods import METHODS, LawSettings
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
     from stochmaint.two_stage.program import Program
-
-_ADVICE = {
-    "commit": "Commit: prepare now, and maintain at window 1",
-    "insure": "Insure: prepare now, and decide at window 1 from the levels seen",
-    "defer": "Defer: prepare nothing yet",
-}
 
 
 class Grouping(Definition[GroupingProblem, GroupingPlan]):
@@ -117,38 +112,7 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
         return extract(model)
 
     def describe(self, result: Result) -> Sequence[Section]:
-        first_stage = result.plan.first_stage
-        advice = [
-            f"{words}: {listing(names)}"
-            for decision, words in _ADVICE.items()
-            if len(names := first_stage.component[first_stage.decision == decision])
-        ]
-        timing = first_stage.merge(result.tables["timing"]).round(3)
-        visits = result.tables["visits"]
-        used = ", ".join(
-            f"window {window}: {chance:.1%}"
-            for window, chance in zip(visits.window, visits.probability, strict=True)
-            if chance > 0
-        )
-        components = result.problem.components
-        if failed := [c.name for c in components if c.has_failed]:
-            advice.insert(0, f"Already at or above the failure threshold: {listing(failed)}")
-        return [
-            Section("What to do now", advice),
-            Section("Chance of maintenance in each window", [f"A visit is made at {used}"], timing),
-            *_taken_as_given(result),
-        ]
-
-
-def _taken_as_given(result: Result) -> list[Section]:
-    """Stated figures override derived ones, which surprises whoever then edits the process."""
-    by_level = [c for c in result.problem.components if result.problem.priced_by_level(c)]
-    lines = []
-    if not result.options.get("continuous") and (names := [c.name for c in by_level if c.outcomes]):
-        lines.append(f"The outcomes of {listing(names)}, whatever their level and process")
-    if names := [c.name for c in by_level if c.cost_rate is not None]:
-        lines.append(f"The cost_rate of {listing(names)}, whatever their process and costs")
-    return [Section("Taken as given", lines)] if lines else []
+        return summary.sections(result)
 
 
 def _defaults(given: object) -> Mapping[str, Any]:

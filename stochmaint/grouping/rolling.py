@@ -131,7 +131,9 @@ class _World:
         self.enumerated = problem.discretization.count ** len(problem.names) <= _MOST_ENUMERATED
         self._require_stationary()
         self.curves = [cost_curve(problem, component) for component in problem.components]
-        self.rises = [rise_until_window(curve, problem.discretization) for curve in self.curves]
+        rule = problem.discretization
+        rule = rule.replace(method="bracket_mean") if rule.method == "bracket_cost" else rule
+        self.rises = [rise_until_window(curve, rule) for curve in self.curves]
         renewals = [curve.renewal for curve in self.curves]
         self.interval = renewals[0].interval
 

@@ -54,13 +54,16 @@ def _priced(
         raise SolverError(f"'exact' priced a plan at {price(decisions)}, and the check at {rp}")
     ev_stage, ev = program.expected_value()
     ws = price(everyone(costs.visits, Decision.FORESEE))
-    return Solution(
-        program.plan(decisions if bound is None else program.committing(decisions, recourse)),
+    if bound is not None:
+        decisions = program.committing(decisions, recourse)
+    solution = Solution(
+        program.plan(decisions),
         bound,
         check=program.with_cost_rates(checker.report(program.problem, rp, recourse)),
         values=values_from(rp, ev, price(ev_stage), ws),
         metrics={"scenarios": costs.scenarios.count},
     )
+    return program.review(decisions, solution)
 
 
 def _gap(run: Run) -> float:

@@ -1,22 +1,33 @@
-"""Grouping as a two-stage program, under its discrete outcomes or its continuous gamma law."""
+"""Grouping as a two-stage program, under its discrete outcomes or its continuous laws."""
 
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stochmaint.base.errors import InputError
+from stochmaint.base.errors import InputError, OutOfTime
 from stochmaint.base.numbers import Floats
+from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.grouping.methods import sample_search, sizes
+from stochmaint.grouping.methods.review import with_continuous_law
 from stochmaint.grouping.methods.search import everyone
 from stochmaint.models.grouping import checker
-from stochmaint.models.grouping.costs import Costs, CostTable, Visits, curve_at, tabulate
+from stochmaint.models.grouping.costs import (
+    Costs,
+    CostTable,
+    Outcomes,
+    Visits,
+    curve_at,
+    expected_costs,
+    outcomes_of,
+    undiscretized,
+)
 from stochmaint.models.grouping.curves import CostCurve, cost_curve
 from stochmaint.models.grouping.plan import Decision, Decisions, GroupingPlan, plan_from
 from stochmaint.models.grouping.problem import GroupingProblem
@@ -31,6 +42,16 @@ if TYPE_CHECKING:
 
 _NODES_PER_SAMPLE = 50
 _SET_COSTS_PER_SAMPLE = 8_000_000
+_ALWAYS_PRICED = 4
+_GRACE_SECONDS = 0.4
+
+Answer = TypeVar("Answer")
+
+
+def overdue(run: Run) -> bool:
+    """Whether it is too late even for the work without which there is no priced plan."""
+    limit = run.options.time_limit
+    return limit is not None and run.elapsed() > limit + _GRACE_SECONDS
 
 
 def expected_value_plan(visits: Visits, costs: Floats) -> tuple[Decisions, float]:
@@ -60,18 +81,45 @@ class GroupingProgram(Program):
         self._prepare()
 
     def _prepare(self) -> None:
-        positions = range(len(self.problem.components))
-        self.curves = self._each(partial(curve_at, self.problem), positions)
-        self.table: Costs = tabulate(self.problem, self.curves)
+        self.curves, outcomes, self._laws = zip(*self._each(self._tabulate), strict=True)
+        self.table = Costs.for_problem(self.problem, outcomes)
         self.scenarios, self.expected = self.table.scenarios, self.table.expected
         self.base = np.array([outcomes.costs.min() for outcomes in self.table.outcomes])
         self.offset = float(self.base.sum())
 
-    def _each(self, curve: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        """Only computing Φ* is slow enough to be worth sharing out."""
-        if any(c.cost_rate is None and c.shape for c in self.problem.components):
-            return spread(self, curve, items)
-        return list(map(curve, items))
+    def _tabulate(self, position: int) -> tuple[CostCurve | None, Outcomes, Outcomes]:
+        """A component's cost curve, its outcomes, and the law that they stand for."""
+        curve = curve_at(self.problem, position)
+        outcomes = outcomes_of(self.problem, position, curve)
+        if curve is None or self.problem.scenarios:
+            return curve, outcomes, outcomes
+        return curve, outcomes, undiscretized(self.problem.components[position], curve)
+
+    def _each(self, work: Callable[[int], Answer]) -> list[Answer]:
+        """Work for each component, shared out where it is slow, and within the time limit."""
+        components = self.problem.components
+
+        def in_time(position: int) -> Answer | None:
+            late = position >= _ALWAYS_PRICED and (self.run.interrupted or overdue(self.run))
+            return None if late else work(position)
+
+        positions = range(len(components))
+        computed = any(c.cost_rate is None and not c.missing_key() for c in components)
+        answers = spread(self, in_time, positions) if computed else map(in_time, positions)
+        done = [answer for answer in answers if answer is not None]
+        if len(done) < len(components):
+            raise OutOfTime(
+                f"The costs of only {len(done):,} of {len(components):,} components were computed "
+                "in time; allow more" + (", or give each its cost_rate." if computed else ".")
+            )
+        return done
+
+    def review(self, first_stage: Decisions, solution: Solution) -> Solution:
+        if all(law is seen for law, seen in zip(self._laws, self.table.outcomes, strict=True)):
+            return solution
+        fine = Costs.for_problem(self.problem, self._laws)
+        rival, _ = expected_value_plan(self.visits, fine.expected)
+        return with_continuous_law(solution, self.problem, fine, (first_stage, rival), self.run)
 
     def cost_table(self, scenarios: Scenarios) -> CostTable:
         return self.table.of(scenarios)
@@ -157,7 +205,7 @@ class GroupingProgram(Program):
 
 
 class ContinuousProgram(GroupingProgram):
-    """A scenario's outcome holds each component's level at window 1, drawn from its gamma law."""
+    """A scenario's outcome holds each component's level at window 1, drawn from its law."""
 
     def _prepare(self) -> None:
         problem = self.problem
@@ -165,27 +213,17 @@ class ContinuousProgram(GroupingProgram):
             raise InputError("continuous: would ignore the joint scenarios; remove either")
         for component in problem.components:
             problem.require_degradation(component, "sampling the continuous law")
-        self._curves: list[CostCurve] = self._each(partial(cost_curve, problem), problem.components)
-        self.curves = list(self._curves)
-        marked = (
-            next((o.level for o in component.outcomes or () if o.expected), None)
-            for component in problem.components
-        )
-        self.expected = np.concatenate(
-            [
-                curve.window_costs(_mean_level(curve) if level is None else level)
-                for curve, level in zip(self._curves, marked, strict=True)
-            ]
-        )
+        self._curves = self._each(lambda place: cost_curve(problem, problem.components[place]))
+        self.curves = tuple(self._curves)
+        self.expected = np.array(list(map(expected_costs, problem.components, self._curves)))
         self.base = np.array([min(curve.planned) for curve in self._curves])
         self.offset = float(self.base.sum())
 
+    def review(self, first_stage: Decisions, solution: Solution) -> Solution:
+        return solution
+
     def sample(self, count: int, generator: np.random.Generator) -> Scenarios:
-        levels = [
-            curve.level + generator.gamma(process.shape * interval, process.scale, count)
-            for curve in self._curves
-            for process, interval in [(curve.renewal.process, curve.renewal.interval)]
-        ]
+        levels = [curve.sample(generator, count) for curve in self._curves]
         return _Levels(np.transpose(levels), np.full(count, 1 / count))
 
     def cost_table(self, scenarios: Scenarios) -> CostTable:
@@ -203,7 +241,3 @@ class _Levels(Scenarios):
     @cached_property
     def kept(self) -> list[CostTable]:
         return []
-
-
-def _mean_level(curve: CostCurve) -> float:
-    return curve.level + float(curve.renewal.process.mean(curve.renewal.interval))
