@@ -58,7 +58,7 @@ def test_the_continuous_law_is_the_limit_of_fine_discretizations():
 def test_a_single_point_costs_what_the_expected_value_plan_does():
     pumps = sm.load("pumps")
     free = [component.replace(outcomes=None) for component in pumps.components]
-    problem = pumps.replace(components=free, discretization={"points": 1})
+    problem = pumps.replace(components=free, discretization={"method": "bracket_mean", "points": 1})
     loss = sm.grouping.discretization_cost(problem, samples=20_000)
     vss = sm.solve(problem.replace(discretization={"points": 300})).values.vss
     assert 0 < loss.low < vss < loss.high
