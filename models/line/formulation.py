@@ -57,7 +57,7 @@ def extract(problem: LineProblem, model: pyo.ConcreteModel) -> LinePlan:
 def _without_ties(unit: Unit) -> Unit:
     """Solvers have no `>`, so move the threshold midway between the RULs on either side of it."""
     ruls = descent(unit, unit.initial) + descent(unit, unit.restored)
-    highest_due = max((rul for rul in ruls if rul <= unit.due_level), default=-1.0)
+    highest_due = max((rul for rul in ruls if rul <= unit.due_level), default=0.0)
     lowest_sound = min(rul for rul in ruls if rul > unit.due_level)
     return replace(unit, threshold=(highest_due + lowest_sound) / 2)
 

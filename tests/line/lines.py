@@ -67,7 +67,7 @@ def enumerated(problem):
     """The least cost over all calendars, rotas and quantities; infinite if there is no plan."""
     best = math.inf
     for calendar in product([False, True], repeat=problem.periods):
-        actions = sum(_fewest_actions(part, calendar) for part in problem.stages)
+        actions = sum(fewest_actions(part, calendar) for part in problem.stages)
         if math.isfinite(actions):
             spend = problem.maintenance_cost * actions
             if problem.budget is None or spend <= problem.budget:
@@ -75,7 +75,7 @@ def enumerated(problem):
     return best
 
 
-def _fewest_actions(part, calendar):
+def fewest_actions(part, calendar):
     """RULs are exact fractions here, so no tolerance decides a tie."""
     threshold, *rows = (
         [Fraction(str(value)) for value in row]

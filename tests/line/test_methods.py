@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import stochmaint as sm
 from stochmaint.core.run import Run
-from stochmaint.line.methods.fast import cheapest, rotas, search
+from stochmaint.line.methods.fast import cheapest, decomposition, rotas, search
 from stochmaint.line.methods.fast.curves import Curve
 from tests.line.lines import enumerated, line, lines, stage
 
@@ -49,7 +49,7 @@ def test_fast_equals_enumeration_however_little_each_round_may_do(problem):
     with (
         patch.multiple(search, _FIRST_WIDTH=1, _FIRST_EFFORT=5, _ROUNDS=12, _MOST_ENTRIES=50),
         patch.multiple(rotas, _BATCH=2, _MOST_REMEMBERED=20),
-        patch.multiple(cheapest, _TURNS_PER_PLACE=1),
+        patch.multiple(cheapest, _TRANSITIONS_PER_PLACE=1),
     ):
         assert_optimal(sm.solve(problem, gap=0), optimum)
 
@@ -63,7 +63,10 @@ def test_fast_equals_enumeration_where_short_lives_restrict_the_calendar(seed):
     problem = line(*stages, periods=8, capacity=3, demand=demand, maintenance_cost=draw(1, 6))
     optimum = enumerated(problem)
     assert_optimal(sm.solve(problem, gap=0), optimum)
-    with patch.multiple(cheapest, _MOST_TURNS=1, _MOST_HELD=4), patch.object(search, "_ROUNDS", 1):
+    with (
+        patch.multiple(cheapest, _MOST_TRANSITIONS=1, _MOST_HELD=4),
+        patch.object(search, "_ROUNDS", 1),
+    ):
         cramped = sm.solve(problem, gap=0)
     assert cramped.bound - 1e-6 <= optimum <= cramped.objective + 1e-6
 
@@ -85,7 +88,10 @@ def test_fast_has_a_plan_and_a_true_bound_whenever_it_is_stopped(problem, polls,
 
 def test_fast_admits_a_gap_that_it_gives_up_on():
     problem = sm.line.generate(periods=20, components=(2, 2), load=0.7, seed=13)
-    with patch.multiple(search, _FIRST_EFFORT=1, _ROUNDS=1):
+    with (
+        patch.multiple(search, _FIRST_EFFORT=1, _ROUNDS=1),
+        patch.multiple(decomposition, _PRICING_ROUNDS=0, _WIDEST=0),
+    ):
         result = sm.solve(problem)
     assert result.status == "feasible"
     assert result.bound < sm.solve(problem).objective <= result.objective
@@ -112,6 +118,21 @@ def test_the_size_of_the_numbers_does_not_matter():
     demand = [10**8 * units for units in line().demand]
     huge = line(capacity=8 * 10**8, demand=demand, holding_cost=1e-8, shortage_cost=7e-8)
     assert sm.solve(huge).objective == pytest.approx(225)
+
+
+@pytest.mark.parametrize("method", ["fast"])
+@settings(max_examples=settings().max_examples // 2)
+@given(lines(periods=5), st.integers(-13, 12), st.integers(-9, 9))
+def test_units_of_cost_and_of_rul_do_not_matter(method, problem, cost_power, rul_power):
+    problem, money, life = problem.replace(budget=None), 10.0**cost_power, 10.0**rul_power
+    document = problem.to_dict()
+    document |= {key: money * value for key, value in document.items() if key.endswith("_cost")}
+    for part in document["stages"]:
+        part["threshold"] *= life
+        part["components"] = [{k: life * v for k, v in own.items()} for own in part["components"]]
+    result = sm.solve(sm.line.LineProblem.from_dict(document), method, time_limit=20)
+    assert result.status == "optimal"
+    assert result.objective / money == pytest.approx(enumerated(problem))
 
 
 def test_free_maintenance_is_not_wasted():

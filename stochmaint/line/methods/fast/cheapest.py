@@ -1,6 +1,6 @@
 """The cheapest calendar of one ending that some stages can serve within their allowances.
 
-A dynamic programme over periods. Its state holds, for each of those stages, every standing that
+A dynamic programme over periods. Its state holds, for each of those stages, every stage state that
 the calendar so far leaves open. Calendars that leave the same ones open share one cost curve.
 """
 
@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 from stochmaint.line.methods.fast.calendars import Calendar, Lattice, Point, Steps
 from stochmaint.line.methods.fast.curves import Curve
-from stochmaint.line.methods.fast.rotas import Outlook, Standing
+from stochmaint.line.methods.fast.rotas import RotaSearch, StageState
 from stochmaint.line.methods.fast.wear import State
 
-Frontier = tuple[Standing, ...]
+Frontier = tuple[StageState, ...]
 
-_TURNS_PER_PLACE, _MOST_TURNS, _MOST_HELD = 256, 500_000, 1_000_000
+_TRANSITIONS_PER_PLACE, _MOST_TRANSITIONS, _MOST_HELD = 256, 500_000, 1_000_000
 
 
 class Cheapest(NamedTuple):
@@ -29,9 +29,9 @@ class Cheapest(NamedTuple):
 
 
 class _Move(NamedTuple):
-    """How a frontier passes a period: each standing reached, with its origin and crew."""
+    """How a frontier passes a period: each stage state reached, with its origin and crew."""
 
-    origins: dict[Standing, tuple[Standing, State]]
+    origins: dict[StageState, tuple[StageState, State]]
     whole: bool
 
 
@@ -46,7 +46,7 @@ class _Label:
 
 @dataclass
 class Programme:
-    """At most `width` labels a period and standings a frontier are kept.
+    """At most `width` labels a period and stage states a frontier are kept.
 
     Whatever is left out lowers the bound to its own, so a narrow run is still a valid one. The
     width falls to 1 once too much is held in memory.
@@ -55,7 +55,7 @@ class Programme:
     lattice: Lattice
     steps: Steps
     ahead: Mapping[Point, Curve]
-    outlooks: Mapping[int, Outlook]
+    searches: Mapping[int, RotaSearch]
     width: int
     _left_out: float = math.inf
     _held: int = 0
@@ -63,7 +63,7 @@ class Programme:
 
     def solve(self, allowances: Mapping[int, float], ceiling: float) -> Cheapest:
         """Calendars whose production costs `ceiling` or more are of no interest."""
-        openings = tuple((view.opening(allowances[k]),) for k, view in self.outlooks.items())
+        openings = tuple((view.opening(allowances[k]),) for k, view in self.searches.items())
         layer = [_Label(self.lattice.start, openings, self.lattice.production.start)]
         for _ in range(self.lattice.periods):
             layer = sorted(self._following(layer, ceiling), key=lambda label: label.bound)
@@ -74,7 +74,7 @@ class Programme:
         if not layer:
             return Cheapest(self._left_out)
         path = self._path(layer[0])
-        crews = {stage: self._crews(n, stage, path) for n, stage in enumerate(self.outlooks)}
+        crews = {stage: self._crews(n, stage, path) for n, stage in enumerate(self.searches)}
         return Cheapest(min(layer[0].bound, self._left_out), tuple(r for _, r in path), crews)
 
     def _leave_out(self, bound: float) -> None:
@@ -104,7 +104,7 @@ class Programme:
 
     def _frontiers(self, label: _Label, runs: bool, bound: float) -> tuple[Frontier, ...] | None:
         moves = []
-        for stage, frontier in zip(self.outlooks, label.frontiers, strict=True):
+        for stage, frontier in zip(self.searches, label.frontiers, strict=True):
             moves.append(self._move(stage, label.point, frontier, runs))
             if moves[-1].whole and not moves[-1].origins:
                 return None
@@ -118,21 +118,27 @@ class Programme:
         key = stage, point, frontier, runs
         if key in self._moves:
             return self._moves[key]
-        outlook, target = self.outlooks[stage], self.steps[point][runs]
-        possible = ((turn, old) for old in frontier for turn in outlook.turns(point, old, runs))
-        turns = list(islice(possible, min(_TURNS_PER_PLACE * self.width, _MOST_TURNS)))
-        turns.sort(key=lambda pair: (pair[0].tightness, -pair[0].standing.allowance))
-        origins: dict[Standing, tuple[Standing, State]] = {}
+        search, target = self.searches[stage], self.steps[point][runs]
+        possible = (
+            (transition, old)
+            for old in frontier
+            for transition in search.transitions(point, old, runs)
+        )
+        transitions = list(
+            islice(possible, min(_TRANSITIONS_PER_PLACE * self.width, _MOST_TRANSITIONS))
+        )
+        transitions.sort(key=lambda pair: (pair[0].tightness, -pair[0].reached.allowance))
+        origins: dict[StageState, tuple[StageState, State]] = {}
         seen: dict[State, float] = {}
         whole = next(possible, None) is None
-        for (_, crew, standing), old in turns:
-            if seen.get(standing.state, -1) < standing.allowance:
-                seen[standing.state] = standing.allowance
+        for (_, crew, now), old in transitions:
+            if seen.get(now.state, -1) < now.allowance:
+                seen[now.state] = now.allowance
                 if len(origins) == self.width:
                     whole = False
                     break
-                if outlook.can_finish(target, standing):
-                    origins[standing] = old, crew
+                if search.can_finish(target, now):
+                    origins[now] = old, crew
         self._hold(len(origins))
         return self._moves.setdefault(key, _Move(origins, whole))
 
@@ -150,8 +156,8 @@ class Programme:
 
     def _crews(self, place: int, stage: int, path: list[tuple[_Label, bool]]) -> list[State]:
         moves = [self._moves[stage, old.point, old.frontiers[place], runs] for old, runs in path]
-        standing, crews = max(moves[-1].origins, key=lambda last: last.allowance), []
+        now, crews = max(moves[-1].origins, key=lambda last: last.allowance), []
         for move in reversed(moves):
-            standing, crew = move.origins[standing]
+            now, crew = move.origins[now]
             crews.append(crew)
         return crews[::-1]

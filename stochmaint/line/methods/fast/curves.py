@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Numbers = NDArray[np.float64]
+from stochmaint.base.numbers import Floats
 
 _ROUNDING = 8 * np.finfo(float).eps
 
@@ -15,15 +15,15 @@ _ROUNDING = 8 * np.finfo(float).eps
 class Curve:
     """Linear between the whole numbers `x`, which rise. Only its values at whole numbers count."""
 
-    x: Numbers
-    y: Numbers
+    x: Floats
+    y: Floats
 
     @classmethod
     def flat(cls, low: int, high: int) -> Self:
         x = np.unique(np.array([low, high], dtype=float))
         return cls(x, np.zeros(len(x)))
 
-    def at(self, x: ArrayLike) -> Numbers:
+    def at(self, x: ArrayLike) -> Floats:
         """Beyond either end, the value at that end."""
         return np.asarray(np.interp(x, self.x, self.y))  # type: ignore[arg-type]
 
@@ -31,6 +31,9 @@ class Curve:
         """The sum, over this curve's range."""
         x = _between(self.x[0], self.x[-1], self.x, other.x)
         return Curve(x, self.at(x) + other.at(x) + constant)
+
+    def raised(self, constant: float) -> "Curve":
+        return Curve(self.x, self.y + constant)
 
     def least(self) -> float:
         return float(self.y.min())
@@ -57,7 +60,7 @@ class Curve:
         in_valley = (self.y < walled[:-2]) & (self.y <= walled[2:])
         valleys, depths = self.x[in_valley, None], self.y[in_valley, None]
 
-        def deepest(start: Numbers, end: Numbers) -> Numbers:
+        def deepest(start: Floats, end: Floats) -> Floats:
             inside = (start <= valleys) & (valleys <= end)
             return np.asarray(np.where(inside, depths, self.y.max()).min(axis=0))
 
@@ -71,14 +74,14 @@ class Curve:
         return _corners(x, np.minimum(at_ends, deepest(x + near, x + far)))
 
 
-def _between(low: float, high: float, *points: Numbers) -> Numbers:
+def _between(low: float, high: float, *points: Floats) -> Floats:
     x = np.concatenate(([low, high], *points), dtype=float)
     x = x[(low <= x) & (x <= high)]
     x.sort()
     return x[np.concatenate(([True], x[1:] > x[:-1]))]
 
 
-def _crossings(x: Numbers, before: Numbers, after: Numbers) -> Numbers:
+def _crossings(x: Floats, before: Floats, after: Floats) -> Floats:
     """The whole numbers around each zero of a difference that is linear from one x to the next."""
     steps = np.flatnonzero(before * after < 0)
     share = before[steps] / (before[steps] - after[steps])
@@ -86,7 +89,7 @@ def _crossings(x: Numbers, before: Numbers, after: Numbers) -> Numbers:
     return np.concatenate((np.floor(zeros), np.ceil(zeros)))
 
 
-def _corners(x: Numbers, y: Numbers) -> Curve:
+def _corners(x: Floats, y: Floats) -> Curve:
     """The curve without the points that lie on a straight stretch."""
     chord = y[:-2] + (y[2:] - y[:-2]) * ((x[1:-1] - x[:-2]) / (x[2:] - x[:-2]))
     keep = np.ones(len(x), dtype=bool)

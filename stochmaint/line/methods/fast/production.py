@@ -1,10 +1,11 @@
 """The cost of stock, backlog and idle periods, as a curve over the units made so far."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from stochmaint.base.numbers import Floats
 from stochmaint.line.methods.fast.curves import Curve
 from stochmaint.models.data import spread
 from stochmaint.models.line.problem import LineProblem
@@ -46,6 +47,22 @@ class Production:
         for costs in reversed(self._stock_costs):
             curves.append(curves[-1].plus(costs).window(0, self._capacity, 0, self._most))
         return curves[::-1]
+
+    def at_prices(self, prices: Floats, poll: Callable[[], None]) -> tuple[list[Curve], list[bool]]:
+        """If each run has a price: the least cost from each period on, and the best calendar."""
+        curves, at_end = [Curve.flat(0, self._most)], []
+        for period in reversed(range(len(prices))):
+            poll()
+            most = period * self._capacity
+            at_end.append(curves[-1].plus(self._stock_costs[period]))
+            running = at_end[-1].window(1, self._capacity, 0, most).raised(prices[period])
+            curves.append(running.lower(Curve.flat(0, most).plus(at_end[-1], self._failure_cost)))
+        made, calendar = 0, []
+        for price, ahead in zip(prices, reversed(at_end), strict=True):
+            more = ahead.last_minimum(made + 1, made + self._capacity)
+            calendar.append(bool(ahead.at(more) + price < ahead.at(made) + self._failure_cost))
+            made = more if calendar[-1] else made
+        return curves[::-1], calendar
 
     def quantities(self, calendar: Sequence[bool]) -> tuple[float, list[int]]:
         """The least cost of a calendar, and what to make in each period for it."""

@@ -16,22 +16,22 @@ UNLIMITED = math.inf
 _BATCH, _MOST_REMEMBERED = 256, 1_000_000
 
 
-class Standing(NamedTuple):
+class StageState(NamedTuple):
     """A stage's state, and the actions that it may still take."""
 
     state: State
     allowance: float
 
 
-class Turn(NamedTuple):
-    """One period's choice of a crew. Turns sort with the most promising first."""
+class Transition(NamedTuple):
+    """One period's choice of a crew. Transitions sort with the most promising first."""
 
     tightness: int
     crew: State
-    standing: Standing
+    reached: StageState
 
 
-class Outlook:
+class RotaSearch:
     """What one stage can do on some calendars that all have the same ending.
 
     `spend` is called for each crew tried, and raises when the search must end. What was learnt
@@ -52,8 +52,8 @@ class Outlook:
         tables = len(self._steps) * len(self.wear.life) // 32
         return len(self._enough) + len(self._too_few) + tables
 
-    def opening(self, actions: float) -> Standing:
-        return Standing(tuple(sorted(self.wear.initial)), actions - self.wear.due_at_once)
+    def opening(self, actions: float) -> StageState:
+        return StageState(tuple(sorted(self.wear.initial)), actions - self.wear.due_at_once)
 
     def fewest_actions(self) -> float:
         """A bound by counting uses; infinite if no number of actions gives enough of them."""
@@ -64,65 +64,67 @@ class Outlook:
 
     def crews(self, actions: float) -> list[State] | None:
         """Each period's crew in a rota with at most that many actions, if there is one."""
-        point, standing, crews = self._start, self.opening(actions), []
-        if not self.can_finish(point, standing):
+        point, now, crews = self._start, self.opening(actions), []
+        if not self.can_finish(point, now):
             return None
         while self._steps[point]:
-            point, turn = next(
-                (target, turn)
-                for target, turn in self._onward(point, standing)
-                if self._known(target, turn.standing)
+            point, transition = next(
+                (target, transition)
+                for target, transition in self._onward(point, now)
+                if self._known(target, transition.reached)
             )
-            standing = turn.standing
-            crews.append(turn.crew)
+            now = transition.reached
+            crews.append(transition.crew)
         return crews
 
-    def turns(self, point: Point, standing: Standing, runs: bool) -> Iterator[Turn]:
+    def transitions(self, point: Point, now: StageState, runs: bool) -> Iterator[Transition]:
         """The ways through one period that counting does not rule out."""
         wear, target = self.wear, self._steps[point][runs]
-        for crew in wear.crews(standing.state) if runs else [()]:
+        for crew in wear.crews(now.state) if runs else [()]:
             self._spend()
-            allowance = standing.allowance - wear.actions(crew, point.period)
-            following = Standing(tuple(sorted(wear.after(standing.state, crew))), allowance)
+            allowance = now.allowance - wear.actions(crew, point.period)
+            following = StageState(tuple(sorted(wear.after(now.state, crew))), allowance)
             if allowance >= 0 and (spare := self._spare_uses(target, following)) >= 0:
-                yield Turn(-spare, crew, following)
+                yield Transition(-spare, crew, following)
 
-    def can_finish(self, point: Point, standing: Standing) -> bool:
+    def can_finish(self, point: Point, now: StageState) -> bool:
         """Whether some calendar can be served from here on: a depth-first search."""
-        if (known := self._known(point, standing)) is not None:
+        if (known := self._known(point, now)) is not None:
             return known
         if len(self._enough) > _MOST_REMEMBERED:
             self._enough.clear()  # Only between searches, since `crews` follows the last one's.
-        path = [(point, standing, self._onward(point, standing))]
+        path = [(point, now, self._onward(point, now))]
         while path:
-            for point, turn in path[-1][2]:
-                if known := self._known(point, turn.standing):
+            for point, transition in path[-1][2]:
+                if known := self._known(point, transition.reached):
                     self._enough.update(((p, s.state), s.allowance) for p, s, _ in path)
                     return True
                 if known is None:
-                    path.append((point, turn.standing, self._onward(point, turn.standing)))
+                    path.append(
+                        (point, transition.reached, self._onward(point, transition.reached))
+                    )
                     break
             else:
-                point, standing, _ = path.pop()
+                point, now, _ = path.pop()
                 if len(self._too_few) > _MOST_REMEMBERED:
                     self._too_few.clear()
-                self._too_few[point, standing.state] = standing.allowance
+                self._too_few[point, now.state] = now.allowance
         return False
 
-    def _known(self, point: Point, standing: Standing) -> bool | None:
-        key = point, standing.state
-        if self._too_few.get(key, -1) >= standing.allowance:
+    def _known(self, point: Point, now: StageState) -> bool | None:
+        key = point, now.state
+        if self._too_few.get(key, -1) >= now.allowance:
             return False
         finished = point.period == self.wear.periods
-        return True if finished or self._enough.get(key, math.nan) <= standing.allowance else None
+        return True if finished or self._enough.get(key, math.nan) <= now.allowance else None
 
-    def _onward(self, point: Point, standing: Standing) -> Iterator[tuple[Point, Turn]]:
-        """Turns are ranked in batches: a stage of 20 out of 40 has 10¹¹ crews."""
+    def _onward(self, point: Point, now: StageState) -> Iterator[tuple[Point, Transition]]:
+        """Transitions are ranked in batches: a stage of 20 out of 40 has 10¹¹ crews."""
         for runs, target in self._steps[point].items():
-            turns = self.turns(point, standing, runs)
-            while batch := sorted(islice(turns, _BATCH)):
-                for turn in batch:
-                    yield target, turn
+            transitions = self.transitions(point, now, runs)
+            while batch := sorted(islice(transitions, _BATCH)):
+                for transition in batch:
+                    yield target, transition
 
     def _uses_alone(self) -> dict[Point, memoryview]:
         """The most that a component in each condition can work before the last period."""
@@ -139,14 +141,14 @@ class Outlook:
             tables[point] = most
         return {point: most.data for point, most in tables.items()}
 
-    def _spare_uses(self, point: Point, standing: Standing) -> int:
+    def _spare_uses(self, point: Point, now: StageState) -> int:
         """How many more uses the components could give than are needed, were none to clash.
 
         All but one of the uses left are free. Each action adds a life, as far as time allows.
         """
         wear, most, gains = self.wear, self._most_uses[point], list[int]()
         spare = -wear.required * max(self._runs - point.runs, 0)
-        for condition in standing.state:
+        for condition in now.state:
             free = wear.left[condition] - 1
             if most[condition] <= free:
                 spare += most[condition]
@@ -155,6 +157,6 @@ class Outlook:
                 lives, rest = divmod(most[condition] - free, wear.life[condition])
                 gains += [wear.life[condition]] * lives
                 gains.append(rest)
-        if standing.allowance < len(gains):
-            gains = sorted(gains, reverse=True)[: int(standing.allowance)]
+        if now.allowance < len(gains):
+            gains = sorted(gains, reverse=True)[: int(now.allowance)]
         return spare + sum(gains)

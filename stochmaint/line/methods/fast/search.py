@@ -13,22 +13,19 @@ from stochmaint.core.run import Run
 from stochmaint.line.methods.fast.calendars import Calendar, Ending, Lattice, Point
 from stochmaint.line.methods.fast.cheapest import Cheapest, Programme
 from stochmaint.line.methods.fast.curves import Curve
-from stochmaint.line.methods.fast.production import Production
-from stochmaint.line.methods.fast.rotas import UNLIMITED, Outlook
-from stochmaint.line.methods.fast.wear import State, Wear
-from stochmaint.models.line.plan import from_flags
+from stochmaint.line.methods.fast.incumbent import Crews, Incumbent
+from stochmaint.line.methods.fast.rotas import UNLIMITED, RotaSearch
 from stochmaint.models.line.problem import LineProblem, infeasibility
-
-Crews = list[State]
 
 # Effort counts the crews tried for one question, for every 26 periods.
 _FIRST_WIDTH, _FIRST_EFFORT, _GROWTH, _ROUNDS = 4, 10_000, 4, 6
 _MOST_ENTRIES, _LARGEST_TABLE = 2_000_000, 50_000_000
-_ROUNDING = 1e-11
+# Work counts labels. This search starts alone, and then does a share of the decomposition's work.
+_CREWS_A_LABEL, _HEAD_START, _SHARE = 25, 4000, 0.25
 
 
 class _Stop(Exception):
-    """Time is up."""
+    """Time is up, or the gap is closed."""
 
 
 class _Undecided(Exception):
@@ -69,21 +66,19 @@ def solve(problem: LineProblem, run: Run) -> Solution:
 class _Search:
     def __init__(self, problem: LineProblem, run: Run) -> None:
         self._problem, self._run = problem, run
-        self._stages = [Wear(stage, problem.periods) for stage in problem.stages]
-        self._production = Production(problem)
+        self._incumbent = Incumbent(problem, run)
+        self._stages, self._production = self._incumbent.stages, self._incumbent.production
         self._lattice = Lattice(self._stages, self._production, self._poll)
         remember = lru_cache(max(_MOST_ENTRIES // (4 * problem.periods**2), 1))
         self._steps = remember(self._lattice.leading_to)
         self._ahead = remember(lambda ending: self._lattice.costs_ahead(self._steps(ending)))
-        self._outlooks: dict[tuple[int, Ending | Calendar], Outlook] = {}
+        self._rota_searches: dict[tuple[int, Ending | Calendar], RotaSearch] = {}
         self._queue: list[tuple[int, float, int, _Case]] = []
         self._order, self._effort = count(), math.inf
-        self._best: tuple[Sequence[Crews], list[int]]
-        self._cost, self._actions = math.inf, 0
-        self._bound, self._set_aside = 0.0, math.inf
+        self._set_aside, self._gave_up = math.inf, False
+        self._decomposition, self._labels_left = self._decompose(), float(_HEAD_START)
 
     def solve(self) -> Solution:
-        self._offer(self._flat_out())
         with suppress(_Stop):
             self._open_endings()
             while self._prove():
@@ -92,58 +87,57 @@ class _Search:
                     for part in list(self._examine(case)):
                         self._push(part)
                 self._forget_if_full()
-        crews, quantities = self._best
-        rotas = [stage.rota(own) for stage, own in zip(self._stages, crews, strict=True)]
-        return Solution(from_flags(self._problem, rotas, quantities), min(self._bound, self._cost))
+            if self._gave_up:
+                for _ in self._decomposition:
+                    self._stop_if_done()
+                self._stop_if_done()
+                self._run.note(
+                    "Some rotas were too intricate to rule out, which weakens the bound."
+                )
+        return self._incumbent.solution()
 
-    def _poll(self) -> None:
-        if self._run.should_stop():
+    def _stop_if_done(self) -> None:
+        if self._run.should_stop() or self._incumbent.bound >= self._incumbent.target:
             raise _Stop
+
+    def _poll(self, labels: float = 1) -> None:
+        """Take turns with the decomposition by work done, so that a run can be repeated."""
+        self._labels_left -= labels
+        if self._labels_left < 0:
+            self._labels_left = _SHARE * next(self._decomposition, math.inf)
+        self._stop_if_done()
+
+    def _decompose(self) -> Iterator[int]:
+        """Most lines are solved before this starts, and so never wait for Numba."""
+        from stochmaint.line.methods.fast import decomposition
+
+        yield from decomposition.rounds(self._incumbent, self._serve_alone, self._stop_if_done)
+
+    def _serve_alone(self, stage: int, calendar: Calendar) -> Crews | None:
+        """A rota for the decomposition's calendar, with no effect on the case in hand."""
+        saved = self._effort, self._labels_left, self._rota_searches
+        self._labels_left, self._rota_searches = math.inf, {}
+        try:
+            return self._serve(stage, calendar, round_=0)
+        except _Undecided:
+            return None
+        finally:
+            self._effort, self._labels_left, self._rota_searches = saved
 
     def _spend(self) -> None:
         self._effort -= 1
         if self._effort < 0:
             raise _Undecided
         if self._effort % 256 == 0:
-            self._poll()
+            self._poll(256 / _CREWS_A_LABEL)
 
-    def _allow_effort(self, case: _Case) -> None:
-        self._effort = _FIRST_EFFORT * _GROWTH**case.round * math.ceil(self._problem.periods / 26)
-
-    def _flat_out(self) -> list[Crews]:
-        """A first plan: run whenever possible, on the components with the longest lives."""
-        states = [stage.initial for stage in self._stages]
-        allowance = self._problem.max_actions - sum(stage.due_at_once for stage in self._stages)
-        rotas: list[Crews] = [[] for _ in self._stages]
-        for period in range(self._problem.periods):
-            pairs = list(zip(self._stages, states, strict=True))
-            crews = [next(stage.crews(tuple(sorted(state))), ()) for stage, state in pairs]
-            actions = sum(s.actions(c, period) for s, c in zip(self._stages, crews, strict=True))
-            if not all(crews) or actions > allowance:
-                crews, actions = [()] * len(crews), 0
-            allowance -= actions
-            states = [s.after(state, crew) for (s, state), crew in zip(pairs, crews, strict=True)]
-            for rota, crew in zip(rotas, crews, strict=True):
-                rota.append(crew)
-        return rotas
-
-    def _offer(self, rotas: Sequence[Crews]) -> None:
-        actions = sum(s.total_actions(crews) for s, crews in zip(self._stages, rotas, strict=True))
-        cost, quantities = self._production.quantities([bool(crew) for crew in rotas[0]])
-        cost += self._problem.maintenance_cost * actions
-        if actions <= self._problem.max_actions and (cost, actions) < (self._cost, self._actions):
-            self._cost, self._actions, self._best = cost, actions, (rotas, quantities)
-            self._run.report(cost)
-
-    @property
-    def _target(self) -> float:
-        """What a plan must cost less than to matter."""
-        return self._cost * (1 - max(self._run.options.gap, _ROUNDING))
+    def _allow_effort(self, round_: int) -> None:
+        self._effort = _FIRST_EFFORT * _GROWTH**round_ * math.ceil(self._problem.periods / 26)
 
     def _worthwhile(self, bound: float) -> bool:
-        if bound >= self._target:
+        if bound >= self._incumbent.target:
             self._set_aside = min(self._set_aside, bound)
-        return bound < self._target
+        return bound < self._incumbent.target
 
     def _maintenance(self, actions: Sequence[int]) -> float:
         affordable = sum(actions) <= self._problem.max_actions
@@ -158,14 +152,12 @@ class _Search:
         if case.round < _ROUNDS:
             heapq.heappush(self._queue, (case.round, value, -next(self._order), case))
         else:
-            self._set_aside = min(self._set_aside, value)
-            self._run.note("Some rotas were too intricate to rule out, which weakens the bound.")
+            self._set_aside, self._gave_up = min(self._set_aside, value), True
 
     def _prove(self) -> bool:
         """Raise the bound to that of the lowest open case, and say whether there is one."""
         lowest = min((value for _, value, *_ in self._queue), default=math.inf)
-        self._bound = max(self._bound, min(lowest, self._set_aside, self._cost))
-        self._run.report(bound=self._bound)
+        self._incumbent.raise_bound(min(lowest, self._set_aside))
         return bool(self._queue)
 
     def _open_endings(self) -> None:
@@ -174,8 +166,7 @@ class _Search:
             tuple(stage.fewest_actions(runs) for stage in self._stages)
             for runs in range(self._problem.periods)
         ]
-        self._bound = float(unhindered[0].at(0)) + self._maintenance(fewest[0])
-        self._run.report(bound=self._bound)
+        self._incumbent.raise_bound(float(unhindered[0].at(0)) + self._maintenance(fewest[0]))
 
         def hopeful(point: Point, spent: Curve) -> bool:
             production = spent.plus(unhindered[point.period]).least()
@@ -184,18 +175,18 @@ class _Search:
         for ending, cost in self._lattice.endings(hopeful).items():
             self._push(_Case(ending, cost, fewest[ending.earlier_runs], {}))
 
-    def _outlook(self, stage: int, scope: Ending | Calendar) -> Outlook:
-        if (stage, scope) not in self._outlooks:
+    def _rota_search(self, stage: int, scope: Ending | Calendar) -> RotaSearch:
+        if (stage, scope) not in self._rota_searches:
             steps = self._steps(scope) if isinstance(scope, Ending) else self._lattice.along(scope)
             if len(steps) * len(self._stages[stage].life) > _LARGEST_TABLE:
                 raise _Undecided
             self._forget_if_full()
-            self._outlooks[stage, scope] = Outlook(self._stages[stage], steps, self._spend)
-        return self._outlooks[stage, scope]
+            self._rota_searches[stage, scope] = RotaSearch(self._stages[stage], steps, self._spend)
+        return self._rota_searches[stage, scope]
 
     def _forget_if_full(self) -> None:
-        if sum(outlook.size for outlook in self._outlooks.values()) > _MOST_ENTRIES:
-            self._outlooks.clear()
+        if sum(search.size for search in self._rota_searches.values()) > _MOST_ENTRIES:
+            self._rota_searches.clear()
 
     def _examine(self, case: _Case) -> Iterator[_Case]:
         """The cases that take this one's place, after trying its cheapest calendar."""
@@ -208,46 +199,52 @@ class _Search:
                 return
             rotas = []
             for stage in range(len(self._stages)):
-                crews = self._serve(case, stage, cheapest.calendar, cheapest.crews.get(stage))
+                known = case.fewest[stage], cheapest.crews.get(stage)
+                crews = self._serve(stage, cheapest.calendar, case.round, *known)
                 if crews is None:
                     yield case.limiting(stage, UNLIMITED)
                     return
                 rotas.append(crews)
-            self._offer(rotas)
+            self._incumbent.offer(rotas)
             yield from self._split(case, rotas)
         except _Undecided:
             yield case.postponed()
 
     def _cheapest(self, case: _Case) -> Cheapest:
-        self._allow_effort(case)
-        outlooks = {stage: self._outlook(stage, case.ending) for stage in case.limits}
-        for stage, outlook in outlooks.items():
-            if not outlook.can_finish(self._lattice.start, outlook.opening(case.limits[stage])):
+        self._allow_effort(case.round)
+        searches = {stage: self._rota_search(stage, case.ending) for stage in case.limits}
+        for stage, search in searches.items():
+            if not search.can_finish(self._lattice.start, search.opening(case.limits[stage])):
                 return Cheapest(math.inf)
         width = _FIRST_WIDTH * _GROWTH**case.round
         steps, ahead = self._steps(case.ending), self._ahead(case.ending)
-        programme = Programme(self._lattice, steps, ahead, outlooks, width)
-        return programme.solve(case.limits, self._target - self._maintenance(case.fewest))
+        programme = Programme(self._lattice, steps, ahead, searches, width)
+        return programme.solve(case.limits, self._incumbent.target - self._maintenance(case.fewest))
 
     def _serve(
-        self, case: _Case, stage: int, calendar: Calendar, crews: Crews | None
+        self,
+        stage: int,
+        calendar: Calendar,
+        round_: int,
+        fewest: int = 0,
+        crews: Crews | None = None,
     ) -> Crews | None:
         """A rota for the calendar with as few actions as can be found, or None if there is none."""
-        wear, fewest = self._stages[stage], case.fewest[stage]
+        wear = self._stages[stage]
         if crews is not None and wear.total_actions(crews) <= fewest:
             return crews
-        self._allow_effort(case)
-        outlook = self._outlook(stage, calendar)
-        if math.isinf(least := max(outlook.fewest_actions(), fewest)):
+        self._allow_effort(round_)
+        search = self._rota_search(stage, calendar)
+        if math.isinf(least := max(search.fewest_actions(), fewest)):
             return None
         with suppress(_Undecided):
-            if (frugal := outlook.crews(least)) is not None:
+            if (frugal := search.crews(least)) is not None:
                 return frugal
-        self._allow_effort(case)
-        crews = crews or outlook.crews(UNLIMITED)
+        self._allow_effort(round_)
+        crews = crews or search.crews(UNLIMITED)
         with suppress(_Undecided):
             while crews and (actions := wear.total_actions(crews)) > least + 1:
-                if (better := outlook.crews(actions - 1)) is None:
+                if (better := search.crews(actions - 1)) is None:
                     break
                 crews = better
         return crews
@@ -258,11 +255,11 @@ class _Search:
             wear.total_actions(crews) - fewest
             for wear, crews, fewest in zip(self._stages, rotas, case.fewest, strict=True)
         ]
-        if max(excess) <= 0 or self._value(case) >= self._target:
+        if max(excess) <= 0 or self._value(case) >= self._incumbent.target:
             return [case.postponed()]
         stage = excess.index(max(excess))
-        self._allow_effort(case)
-        counted = int(self._outlook(stage, case.ending).fewest_actions())
+        self._allow_effort(case.round)
+        counted = int(self._rota_search(stage, case.ending).fewest_actions())
         if counted > (fewest := case.fewest[stage]):
             return [case.needing(stage, counted)]
         return [case.limiting(stage, fewest), case.needing(stage, fewest + 1)]
