@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochmaint.base.numbers import Floats
-from stochmaint.scenario_gen.readings.lives import Life
+from stochmaint.scenario_gen.readings.lives import ROUNDING, Life
 
 _MOST_NAMED = 5
 
@@ -17,6 +17,8 @@ def find_sign(paths: Sequence[tuple[Floats, Floats]]) -> tuple[int, bool]:
     and down does the reverse.
     """
     steps = np.concatenate([np.zeros(0), *(np.diff(levels) for _, levels in paths)])
+    ends = np.concatenate([np.zeros(0), *(levels[1:] for _, levels in paths)])
+    steps = steps[np.abs(steps) > ROUNDING * np.abs(ends)]
     ups, downs = int(np.sum(steps > 0)), int(np.sum(steps < 0))
     if not ups or not downs:
         return (-1 if downs else 1), True

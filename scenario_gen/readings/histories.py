@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stochmaint.base.errors import InputError, suggest, warn
 from stochmaint.base.numbers import Floats
-from stochmaint.scenario_gen.readings import falls, lives
+from stochmaint.scenario_gen.readings import falls, lives, saving
 from stochmaint.scenario_gen.readings.clock import Clock
 from stochmaint.scenario_gen.readings.columns import labels, lookalikes, natural_order, numbers
 from stochmaint.scenario_gen.readings.lives import ROUNDING, Life
@@ -130,7 +130,11 @@ class Readings(Mapping[str, History]):
         if stresses is not None:
             given = numbers("stresses", stresses, size, blank=True).tolist()
             conditions["stress"] = [None if np.isnan(stress) else stress for stress in given]
-        found = self._started(list(lives.labelled(found, conditions, row)))
+        found = list(lives.labelled(found, conditions, row))
+        found, remarks = lives.started(found, start_level, self.sign)
+        self.warnings += remarks
+        if start_level is not None:
+            self.notes += (f"A new unit has the level {start_level:.10g}.",)
         found = [lives.without_repeats(life, self.sign) for life in found]
         self.largest_fall = falls.noise_limit(found) if largest_fall is None else largest_fall
         found, named = falls.split_at_falls(found, self.largest_fall, self.sign)
@@ -177,32 +181,6 @@ class Readings(Mapping[str, History]):
                 f"Marked repairs: {len(found) - len(whole):,}. Each starts a new life, and a "
                 f"marked row's level counts as read {'before' if precede else 'after'} it.",
             )
-        return found
-
-    def _started(self, found: list[Life]) -> list[Life]:
-        """With the start level, and with some level for a unit not read since its repair."""
-        present = {life.unit: life for life in found}
-        found = [life for life in found if len(life.times) or life is present[life.unit]]
-        if self.start_level is not None:
-            for life in found:
-                if len(life.times) and life.times[0] < life.origin:
-                    raise InputError(
-                        f"row {life.rows[0]}: unit '{life.unit}' is read at {life.times[0]:.10g}, "
-                        f"before its start at {life.origin:.10g}; set the option start_time"
-                    )
-            self.notes += (f"A new unit has the level {self.start_level:.10g}.",)
-            return [life.starting_at(self.sign * self.start_level, True) for life in found]
-        if unread := [life.unit for life in found if not len(life.times)]:
-            firsts = [life.wear[0] for life in found if len(life.times)]
-            if not firsts:
-                raise InputError("there are repairs but no levels; give at least two of one unit")
-            usual = float(np.median(firsts))
-            self.warnings += (
-                f"units not read since their repair ({', '.join(map(repr, unread[:10]))}) were "
-                f"given the level {self.sign * usual + 0.0:.6g}, the median first reading; set "
-                "the option start_level",
-            )
-            return [life if len(life.times) else life.starting_at(usual, False) for life in found]
         return found
 
     def _keep(self, found: Iterable[Life]) -> None:
@@ -263,16 +241,17 @@ class Readings(Mapping[str, History]):
     def subset(self, units: Iterable[str]) -> "Readings":
         """The readings of some units."""
         picked = {self.current(unit).unit for unit in units}
-        return self._with(life for life in self.lives if life.unit in picked)
+        return self.with_lives(life for life in self.lives if life.unit in picked)
 
     def until(self, time: float) -> "Readings":
         """The readings up to and including `time`."""
         begun = (life for life in self.lives if life.times[0] <= time)
-        return self._with(life.part(life.times <= time) for life in begun)
+        return self.with_lives(life.part(life.times <= time) for life in begun)
 
-    def _with(self, found: Iterable[Life]) -> "Readings":
+    def with_lives(self, lives: Iterable[Life]) -> "Readings":
+        """Other lives, understood in the same way. A unit's last is its present one."""
         other = copy(self)
-        other._keep(found)
+        other._keep(lives)
         if not other.lives:
             raise InputError("no readings are left; keep at least one")
         return other
@@ -290,6 +269,17 @@ class Readings(Mapping[str, History]):
                 [(life.wear[:-1] == 0) & (life.times[:-1] == life.times[0]) for life in found]
             ),
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON data, from which `from_dict` restores the readings."""
+        return saving.dump(self)
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Readings":
+        readings = cls.__new__(cls)
+        settings, found = saving.restore(saved)
+        vars(readings).update(settings)
+        return readings.with_lives(found)
 
     def to_frame(self) -> "pd.DataFrame":
         """The columns unit, time and level, with repairs so far, group and stress if any."""

@@ -1,7 +1,7 @@
 """Ages at failure, some censored and some left-truncated."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +70,17 @@ class Lifetimes:
 
     def __repr__(self) -> str:
         return f"<Lifetimes: {len(self)} units, {self.event.sum()} failed>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON data: the arguments that build these lifetimes."""
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Lifetimes":
+        try:
+            return cls(**saved)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"lifetimes: are damaged ({error}); fit them again") from None
 
     def to_frame(self) -> "pd.DataFrame":
         """The columns unit, time, event and entry, with group and stress where given."""

@@ -146,3 +146,31 @@ def labelled(
                     f"row {row[life.rows[0] - 1]}: unit '{life.unit}' has no {name}; give it one"
                 )
         yield replace(life, rows=row[life.rows - 1], **known)
+
+
+def started(
+    found: Sequence[Life], start_level: float | None, sign: int
+) -> tuple[list[Life], tuple[str, ...]]:
+    """With the start level, or else a level for units not read since a repair, and a warning."""
+    present = {life.unit: life for life in found}
+    kept = [life for life in found if len(life.times) or life is present[life.unit]]
+    if start_level is not None:
+        for life in kept:
+            if len(life.times) and life.times[0] < life.origin:
+                raise InputError(
+                    f"row {life.rows[0]}: unit '{life.unit}' is read at {life.times[0]:.10g}, "
+                    f"before its start at {life.origin:.10g}; set the option start_time"
+                )
+        return [life.starting_at(sign * start_level, True) for life in kept], ()
+    if not (unread := [life.unit for life in kept if not len(life.times)]):
+        return kept, ()
+    if not (firsts := [life.wear[0] for life in kept if len(life.times)]):
+        raise InputError("there are repairs but no levels; give at least two of one unit")
+    usual = float(np.median(firsts))
+    warning = (
+        f"units not read since their repair ({', '.join(map(repr, unread[:10]))}) were given the "
+        f"level {sign * usual + 0.0:.6g}, the median first reading; set the option start_level"
+    )
+    return [life if len(life.times) else life.starting_at(usual, False) for life in kept], (
+        warning,
+    )

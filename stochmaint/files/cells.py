@@ -5,14 +5,13 @@ import re
 import unicodedata
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from typing import Any
+
+from dateutil import parser
 
 Cell = str | float | int | bool | datetime | timedelta | None
 
 _MISSING = {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "."}
-_MONTHS = [
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
-]
 _NUMBER_FORMS = {
     decimal: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{decimal}]\d*)?"
@@ -23,17 +22,29 @@ _NUMBER_FORMS = {
 }
 # Most cells are this, and need no second look. Three decimals might be a group of thousands.
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.(?:\d\d?|\d{4,}))?", re.ASCII)
-_CLOCK = re.compile(r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$", re.IGNORECASE)
-_DATE_FORMS = [
-    re.compile(form)
-    for form in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4}|\d\d)",
-        r"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/](?P<year>\d{4}|\d\d)",
-        r"(?P<day>\d\d?)[-. ]+(?P<month>[a-z]{3,9})[-., ]+(?P<year>\d{4}|\d\d)",
-        r"(?P<month>[a-z]{3,9})[. ]+(?P<day>\d\d?)[, ]+(?P<year>\d{4})",
+_YEAR, _MONTH = r"(\d{4}|\d\d)", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# dateutil makes a date of almost anything, so it is given only these forms.
+_DATE = re.compile(
+    rf"""( (?P<dotted>\d\d?)\.\ ?\d\d?\.\ ?{_YEAR} | (?P<either>\d\d?)[-/]\d\d?[-/]{_YEAR}
+         | \d{{4}}[-/.]\d\d?[-/.]\d\d? | (19|20)\d\d[-/]\d\d | \d\d?/(19|20)\d\d
+         | (?P<named>\d\d?)[-.\ ]+{_MONTH}[-.,\ ]+{_YEAR} | {_MONTH}[-.\ ]+(\d\d?[,\ ]+)?\d{{4}}
+        )([\ T,]+\d\d?:\d\d(:\d\d(\.\d+)?)?\ ?([ap]m)?)?""",
+    re.IGNORECASE | re.VERBOSE | re.ASCII,
+)
+
+
+class _Calendar(parser.parserinfo):
+    # Any abbreviation of three letters or more, such as Febr.
+    MONTHS: Any = tuple(
+        tuple(names[-1][:size] for size in range(3, 10)) for names in parser.parserinfo.MONTHS
     )
-]
+
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        """By a fixed rule: dateutil's own moves with today's date."""
+        return year if year >= 100 else year + (2000 if year < 69 else 1900)
+
+
+_PARSER = parser.parser(_Calendar())
 
 
 def is_missing(cell: Cell) -> bool:
@@ -91,25 +102,21 @@ def dates_in(cell: Cell) -> dict[bool, datetime]:
             return dates_in(datetime.fromisoformat(cell.replace(" UTC", "Z")))
         except (ValueError, OverflowError):
             pass
-    clock = _CLOCK.search(cell)
-    day = (cell[: clock.start()] if clock else cell).lower()
-    parts = next((found.groupdict() for form in _DATE_FORMS if (found := form.fullmatch(day))), {})
-    dates = {order: _date(parts, order, clock) for order in (True, False)} if parts else {}
+    if not (form := _DATE.fullmatch(cell)):
+        return {}
+    if form["either"]:
+        dates = {order: _date(cell, order, int(form["either"])) for order in (True, False)}
+    else:
+        day = form["dotted"] or form["named"]
+        dates = dict.fromkeys((True, False), _date(cell, bool(day), int(day) if day else None))
     return {order: date for order, date in dates.items() if date}
 
 
-def _date(parts: dict[str, str], day_first: bool, clock: re.Match[str] | None) -> datetime | None:
-    day = parts.get("day") or parts["first" if day_first else "second"]
-    month = parts.get("month") or parts["second" if day_first else "first"]
-    if month.isalpha():
-        month = next((str(n) for n, name in enumerate(_MONTHS, 1) if name.startswith(month)), "0")
-    year = int(parts["year"])
-    if year < 100:
-        year += 2000 if year < 69 else 1900
-    hour, minute, second, half = clock.groups() if clock else ("0", "0", None, None)
-    hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+@lru_cache(maxsize=100_000)
+def _date(text: str, day_first: bool, first: int | None) -> datetime | None:
     try:
-        start = datetime(year, int(month), int(day), hours, int(minute))
-        return start + timedelta(seconds=float(second or 0))
+        date = _PARSER.parse(text, default=datetime(2000, 1, 1), dayfirst=day_first)
     except (ValueError, OverflowError):
         return None
+    # Where the order asked for gives no date, dateutil silently takes another.
+    return date if first in (None, date.day if day_first else date.month) else None

@@ -8,7 +8,15 @@ from typing import Any
 
 from stochmaint.base.errors import InputError
 from stochmaint.files.atomic import write_text
-from stochmaint.files.text import DEEPEST, MEGABYTE, decode, naming, read_bytes, too_deep
+from stochmaint.files.text import (
+    DEEPEST,
+    MEGABYTE,
+    TABLE_ENDINGS,
+    decode,
+    naming,
+    read_bytes,
+    too_deep,
+)
 
 FORMAT_VERSION = 1
 MOST_BYTES = 20 * MEGABYTE
@@ -25,7 +33,7 @@ _LONG_DOTTED_KEY = re.compile(
 def read_document(path: Path, most_json_bytes: int = MOST_BYTES) -> dict[str, Any]:
     """The keys and values of a file. Its ending gives the format, or else its first lines do."""
     with naming(path):
-        if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".html"):
+        if path.suffix.lower() in (*TABLE_ENDINGS, ".html"):
             raise InputError("is not JSON, TOML or YAML; check that it is the right file")
         kind = _FORMATS.get(path.suffix.lower())
         content = read_bytes(path, most_json_bytes if kind in ("JSON", None) else MOST_BYTES)

@@ -1,74 +1,148 @@
-"""A plan read back from the CSV table that a result saves."""
+"""A plan read back from the CSV table or workbook that a result saves, as people edit them."""
 
+import difflib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from inspect import getmembers
 from os import PathLike
-from typing import Any, Literal, get_origin
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, get_origin
 
-from stochmaint.base.errors import suggest
-from stochmaint.files.tables import Table, read_table
-from stochmaint.files.text import naming
+from stochmaint.base.errors import InputError, suggest, warn
+from stochmaint.files.cells import heading_key, is_missing
+from stochmaint.files.grids import Row
+from stochmaint.files.tables import Table, read_sheets, read_table
+from stochmaint.files.text import TABLE_ENDINGS
 from stochmaint.models import plan as plans
 from stochmaint.models.data import Name
 
 _Columns = dict[str, Any]
+_ENTRY = re.compile(r"plan\.(?P<part>\w+)(?:\[(?P<number>\d+)\])?(?:\.(?P<column>\w+))?: ")
+
+
+class _Rows(NamedTuple):
+    table: Table
+    rows: list[Row]
+
+
+def is_table(source: object) -> bool:
+    return isinstance(source, str | PathLike) and Path(source).suffix.lower() in TABLE_ENDINGS
 
 
 def read_plan(path: str | PathLike[str], plan_type: type[plans.Plan]) -> plans.Plan:
-    """Each row belongs to the part that its column `table` names, or else its headings."""
-    parts = {
+    """Each row belongs to the part that its sheet or its column `table` names, or its headings."""
+    parts = _parts(plan_type)
+    found = _locate(path, parts)
+    given: dict[str, Any] = {}
+    for name, (table, rows) in found.items():
+        records = _records(table, rows, parts[name])
+        single = isinstance(getattr(plan_type, name), plans.Single)
+        if single and len(records) > 1:
+            raise table.error(f"is a second row for the {name}; keep one", rows[1])
+        if records:
+            given[name] = records[0] if single else records
+    known = {"table", *(heading_key(column) for part in parts.values() for column in part)}
+    for table in {table.source: table for table, _ in found.values()}.values():
+        if others := [repr(h) for h in table.headings if h and heading_key(h) not in known]:
+            listed = ", ".join(others[:10])
+            warn(f"{table.source}: columns that are no part of a plan were left out: {listed}")
+    try:
+        return plan_type.from_dict(given)
+    except InputError as error:
+        raise _by_row(error, found) or InputError(f"{path}: {error}") from None
+
+
+@contextmanager
+def naming_rows(source: Any, plan_type: type[plans.Plan]) -> Iterator[None]:
+    """Where a plan came from a table, let errors about its entries name the table's rows."""
+    try:
+        yield
+    except InputError as error:
+        if not (is_table(source) and _ENTRY.match(str(error))):
+            raise
+        raise _by_row(error, _locate(source, _parts(plan_type))) or error from None
+
+
+def _by_row(error: InputError, found: dict[str, _Rows]) -> InputError | None:
+    entry = _ENTRY.match(str(error))
+    if not entry or entry["part"] not in found:
+        return None
+    table, rows = found[entry["part"]]
+    if not entry["number"] and len(rows) != 1:
+        return table.error(str(error))
+    row = rows[int(entry["number"] or 1) - 1]
+    column = table.find(entry["column"]) if entry["column"] else None
+    if column is not None and is_missing(row.cell(column)):
+        return table.error("is blank; fill it in, or delete the row", row, column)
+    return table.error(str(error)[entry.end() :], row, column)
+
+
+def _parts(plan_type: type[plans.Plan]) -> dict[str, _Columns]:
+    return {
         name: part.columns if isinstance(part, plans.Table) else dict(part.kind.model_fields)
         for name, part in getmembers(plan_type)
         if isinstance(part, plans.Table | plans.Single)
     }
-    table = read_table(path, expected=["table", *(c for part in parts.values() for c in part)])
-    owners = _owners(table, parts)
-    given: dict[str, Any] = {}
-    for name in dict.fromkeys(owners):
-        records = _records(table, parts[name], [owner == name for owner in owners])
-        single = isinstance(getattr(plan_type, name), plans.Single)
-        if single and len(records) > 1:
-            raise table.error(f"has {len(records)} rows for the {name}; keep one")
-        given[name] = records[0] if single else records
-    with naming(path):
-        return plan_type.from_dict(given)
 
 
-def _owners(table: Table, parts: dict[str, _Columns]) -> list[str]:
-    if (column := table.find("table")) is not None:
-        owners = table.names(column)
-        for row, owner in zip(table.rows, owners, strict=True):
-            if owner not in parts:
-                mend = suggest(owner, parts)
-                raise table.error(f"'{owner}' is no part of this plan; {mend}", row, column)
-        return owners
-    headings = sum(map(bool, table.headings))
-    fitting = [
-        name
-        for name, columns in parts.items()
-        if len(columns) == headings and all(table.find(c) is not None for c in columns)
+def _locate(path: str | PathLike[str], parts: dict[str, _Columns]) -> dict[str, _Rows]:
+    """The rows of each part, without those that hold only remarks."""
+    headings = ["table", *(column for part in parts.values() for column in part)]
+    sheets = read_sheets(path, {f"plan {name}" for name in parts}, headings)
+    if sheets:
+        return {
+            (name := title.removeprefix("plan ")): _Rows(table, _filled(table, list(parts[name])))
+            for title, table in sheets.items()
+        }
+    table = read_table(path, expected=headings, may_be_empty=True)
+    rows = _filled(table, headings)
+    if (column := table.find("table")) is None:
+        return {_part_by_headings(table, parts): _Rows(table, rows)}
+    found: dict[str, _Rows] = {}
+    for row in rows:
+        if (name := heading_key(str(row.cell(column) or ""))) not in parts:
+            fix = suggest(name, parts)
+            raise table.error(f"'{name}' is no part of this plan; {fix}", row, column)
+        found.setdefault(name, _Rows(table, [])).rows.append(row)
+    return found
+
+
+def _filled(table: Table, headings: list[str]) -> list[Row]:
+    columns = [column for heading in headings if (column := table.find(heading)) is not None]
+    return [
+        row for row in table.rows if not columns or any(row.cell(n) is not None for n in columns)
     ]
+
+
+def _part_by_headings(table: Table, parts: dict[str, _Columns]) -> str:
+    known = {column for columns in parts.values() for column in columns}
+    present = {column for column in known if table.find(column) is not None}
+    for heading in table.headings:
+        # Left out as a remark, a misspelt heading could make the rows pass for another part.
+        near = difflib.get_close_matches(heading_key(heading), known - present, n=1, cutoff=0.8)
+        if near and heading_key(heading) not in known:
+            cause = f"the column '{heading}' is unknown; did you mean '{near[0]}'?"
+            raise table.error(cause, table.header)
+    fitting = [name for name, columns in parts.items() if set(columns) == present]
     if len(fitting) != 1:
         forms = " or ".join(f"{name} ({', '.join(columns)})" for name, columns in parts.items())
         raise table.error(
             f"its columns fit {'several parts' if fitting else 'no part'} of this model's plan; "
             f"give those of {forms}, with a column 'table' to name each row's part"
         )
-    return fitting * len(table.rows)
+    return fitting[0]
 
 
-def _is_text(kind: object) -> bool:
-    return kind is Name or get_origin(kind) is Literal
-
-
-def _records(table: Table, columns: _Columns, chosen: list[bool]) -> list[dict[str, Any]]:
-    positions = [position for position, taken in enumerate(chosen) if taken]
+def _records(table: Table, rows: list[Row], columns: _Columns) -> list[dict[str, Any]]:
     cells: list[list[Any]] = []
-    for heading, kind in columns.items():
+    for heading, kind in columns.items() if rows else ():
         column = table.column(heading)
-        if _is_text(kind):
-            names = table.names(column)
-            cells.append([names[position] for position in positions])
+        if any(kind is text for text in (Name, str, bool)) or get_origin(kind) is Literal:
+            names = dict(zip((row.number for row in table.rows), table.names(column), strict=True))
+            texts = [names[row.number] for row in rows]
+            cells.append(texts if kind is Name or kind is str else [text.lower() for text in texts])
         else:
-            numbers = (table.number(table.rows[position], column) for position in positions)
+            numbers = (table.number(row, column) for row in rows)
             cells.append([int(n) if n is not None and n == int(n) else n for n in numbers])
     return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]

@@ -14,7 +14,7 @@ import pandas as pd
 
 from stochmaint.base.errors import InputError
 from stochmaint.files.atomic import replacing
-from stochmaint.files.grids import MOST_SHEET_ROWS
+from stochmaint.files.workbooks import MOST_SHEET_ROWS
 
 Plain = str | float | int | bool | None
 

@@ -1,4 +1,4 @@
-"""The one reader of tables: CSV, xlsx and DataFrames, as people really save them.
+"""The one reader of tables: CSV, workbooks and DataFrames, as people really save them.
 
 Whatever a file marks or its other cells prove is detected. What stays ambiguous is an error
 that names the row, the value and the option that settles it.
@@ -10,7 +10,7 @@ import reprlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -19,9 +19,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from stochmaint.base.errors import InputError, warn
-from stochmaint.files import grids, headers
-from stochmaint.files.cells import Cell, as_text, dates_in, heading_key, is_missing, numbers_in
+from stochmaint.base.errors import InputError, suggest, warn
+from stochmaint.files import grids, headers, workbooks
+from stochmaint.files.cells import as_text, dates_in, heading_key, is_missing, numbers_in
 from stochmaint.files.grids import Row
 from stochmaint.files.text import MEGABYTE, decode, naming, read_bytes
 from stochmaint.models.data import Data, Name, PositiveCount
@@ -33,7 +33,7 @@ class TableOptions(Data):
     """What settles an ambiguous table. Each is detected where the file allows."""
 
     sheet: Name | None = None
-    """The sheet of an xlsx workbook."""
+    """The sheet of a workbook."""
     header_row: PositiveCount | None = None
     """The row that holds the headings, counting from 1."""
     decimal: Literal[".", ","] | None = None
@@ -46,7 +46,7 @@ class TableSource(TableOptions):
     """A table named in a problem file."""
 
     file: Annotated[str, Field(min_length=1, max_length=4096)]
-    """A CSV or xlsx file, relative to the problem file."""
+    """A CSV file or a workbook, relative to the problem file."""
 
     @classmethod
     def parse(cls, source: object) -> Any:
@@ -117,7 +117,7 @@ class Table:
         values = numbers_in(cell)
         if self.decimal in values:
             return values[self.decimal]
-        if cell == grids.UNCOMPUTED:
+        if cell == workbooks.UNCOMPUTED:
             raise self.error(f"is {cell}; open and save the file in a spreadsheet", row, column)
         if not values or self.decimal:
             mark = f" with the decimal mark '{self.decimal}'" if values else ""
@@ -183,6 +183,8 @@ def read_table(
     source: str | PathLike[str] | pd.DataFrame,
     options: TableOptions | None = None,
     expected: Iterable[str] = (),
+    *,
+    may_be_empty: bool = False,
 ) -> Table:
     """The table in a file. `expected` headings help to find the header and the sheet."""
     options = options or TableOptions()
@@ -194,17 +196,59 @@ def read_table(
     name, separator = str(source), ""
     with naming(name):
         content = read_bytes(Path(source).expanduser(), MOST_BYTES)
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("is an xls or password-protected workbook; save it as xlsx or CSV")
-        if content.startswith(b"PK\x03\x04"):
-            rows = _pick_sheet(grids.sheet_rows(content, options.sheet), keys, name)
+        if workbooks.is_workbook(content):
+            sheets = workbooks.sheet_rows(content, partial(_sheets_to_read, options.sheet))
+            rows = _pick_sheet(sheets, keys, name)
         else:
-            mend = "set the option encoding, such as cp1250 or cp1251"
-            rows, separator = grids.text_rows(decode(content, name, mend, options.encoding))
-        header, body = _split_header(rows, options.header_row, keys, name)
+            fix = "set the option encoding, such as cp1250 or cp1251"
+            rows, separator = grids.text_rows(decode(content, name, fix, options.encoding))
+    table = _from_rows(name, rows, options, keys, separator)
+    if not table.rows and not may_be_empty:
+        raise table.error(
+            f"has no rows under the header in row {table.header.number}; add the data"
+        )
+    return table
+
+
+def read_sheets(
+    path: str | PathLike[str], titles: Collection[str], expected: Iterable[str]
+) -> dict[str, Table]:
+    """Those of `titles`, in lower case, that are filled sheets of the file. CSV has none."""
+    with naming(path):
+        content = read_bytes(Path(path).expanduser(), MOST_BYTES)
+        if not workbooks.is_workbook(content):
+            return {}
+        sheets = workbooks.sheet_rows(
+            content, lambda book: [t for t in book if t.lower() in titles]
+        )
+    keys = {heading_key(name) for name in expected}
+    return {
+        title.lower(): _from_rows(f"{path}: sheet '{title}'", rows, TableOptions(), keys)
+        for title, rows in sheets.items()
+        if rows
+    }
+
+
+def _from_rows(
+    name: str,
+    rows: list[Row],
+    options: TableOptions,
+    expected: Collection[str],
+    separator: str = "",
+) -> Table:
+    with naming(name):
+        header, body = _split_header(rows, options.header_row, expected, name)
     table = Table(name, header, tuple(body), options.decimal, comma_separated=separator == ",")
     _refuse_overflow(table)
     return table
+
+
+def _sheets_to_read(named: str | None, visible: Mapping[str, bool]) -> list[str]:
+    if named is None:
+        return [title for title in visible if visible[title]]
+    if found := [title for title in visible if title.strip().casefold() == named.casefold()]:
+        return found
+    raise InputError(f"sheet: there is no '{named}'; {suggest(named, visible)}")
 
 
 def _pick_sheet(sheets: Mapping[str, list[Row]], expected: Collection[str], name: str) -> list[Row]:
@@ -241,21 +285,19 @@ def _split_header(
             body = body[1:]
     while body and headers.is_totals_row(body[-1]):
         warn(f"{name}: row {body.pop().number} was taken as a row of totals and left out")
-    if not body:
-        raise InputError(f"has no rows under the header in row {header.number}; add the data")
     return header, body
 
 
 def _refuse_overflow(table: Table) -> None:
     """A number to the right of the header means that its row has slipped."""
-    mend = "give it one or remove it"
+    fix = "give it one or remove it"
     if table.comma_separated:
-        mend += ", and put numbers that hold a comma in quotes"
+        fix += ", and put numbers that hold a comma in quotes"
     for row in table.rows:
         for column in range(len(table.header.cells), len(row.cells)):
             if numbers_in(row.cells[column]):
                 cause = f"'{row.cells[column]}' has no heading in row {table.header.number}"
-                raise table.error(f"{cause}; {mend}", row, column)
+                raise table.error(f"{cause}; {fix}", row, column)
 
 
 def _from_frame(frame: pd.DataFrame, options: TableOptions) -> Table:
@@ -272,50 +314,3 @@ def _from_frame(frame: pd.DataFrame, options: TableOptions) -> Table:
         if len(rows) < 2 or rows[0].number:
             raise InputError("has no headings or no values; give both")
     return Table("DataFrame", rows[0], tuple(rows[1:]), options.decimal, comma_separated=True)
-
-
-def read_matrix(source: object, folder: Path = Path(), *, blanks: bool = False) -> pd.DataFrame:
-    """A table of numbers with names down its first column and labels across its header.
-
-    `source` is a DataFrame, a file's name, or `file` with `TableOptions`. Index and columns are
-    text. Blank cells are NaN if `blanks`, and otherwise errors.
-    """
-    if isinstance(source, pd.DataFrame):
-        table = read_table(source)
-    else:
-        named = TableSource.parse(source)
-        table = read_table(named.path(folder), named)
-    used = {n for row in table.rows for n, cell in enumerate(row.cells) if cell is not None}
-    labels = [_label(cell) for cell in table.header.cells]
-    labels += [""] * (max(used) + 1 - len(labels))
-    first = min(*used, next(column for column, label in enumerate(labels) if label))
-    numeric = {n for n in used if any(numbers_in(row.cell(n)) for row in table.rows)}
-    columns = [n for n in range(first + 1, len(labels)) if labels[n] or n in numeric]
-    if not columns:
-        raise table.error("has one column; put names in the first and numbers in the others")
-    seen: set[str] = set()
-    for column in columns:
-        if not labels[column] or labels[column] in seen:
-            raise table.error("needs a heading of its own; give it one", table.header, column)
-        seen.add(labels[column])
-    numbers: dict[str, list[float | None]] = {}
-    for name, row in zip(table.names(first), table.rows, strict=True):
-        if not name or name in numbers:
-            cause = f"the name '{name}' is used twice" if name else "has no name"
-            raise table.error(f"{cause}; give each row its own", row)
-        numbers[name] = [table.number(row, column) for column in columns]
-        if None in numbers[name] and not blanks:
-            raise table.error("is blank; give a number", row, columns[numbers[name].index(None)])
-    matrix = pd.DataFrame(
-        list(numbers.values()), list(numbers), [labels[n] for n in columns], dtype=float
-    )
-    matrix.attrs["source"] = table.source
-    return matrix
-
-
-def _label(cell: Cell) -> str:
-    """The heading 1 also where it was saved as 1.0. The name 01 keeps its zero."""
-    values = set(numbers_in(cell).values())
-    text = as_text(cell)
-    whole = len(values) == 1 and min(values).is_integer() and not re.fullmatch("[0-9]+", text)
-    return as_text(min(values)) if whole else text

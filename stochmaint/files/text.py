@@ -10,6 +10,7 @@ from pathlib import Path
 from stochmaint.base.errors import InputError, warn
 
 MEGABYTE = 2**20
+TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 DEEPEST = 32
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -56,8 +57,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, source: object, mend: str, encoding: str | None = None) -> str:
-    """Text with plain line ends. `mend` says how the user can settle an unknown code page."""
+def decode(content: bytes, source: object, fix: str, encoding: str | None = None) -> str:
+    """Text with plain line ends. `fix` says how the user can settle an unknown code page."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
     try:
@@ -70,8 +71,8 @@ def decode(content: bytes, source: object, mend: str, encoding: str | None = Non
         start = getattr(error, "start", 0)
         line = len(content[: start + 1].splitlines())
         if known:
-            raise InputError(f"line {line}: is not valid {known}; {mend}") from None
-        text = _as_windows_text(content, source, line, mend)
+            raise InputError(f"line {line}: is not valid {known}; {fix}") from None
+        text = _as_windows_text(content, source, line, fix)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"line {line}: holds a NUL byte, so this is no text file; check the file")
@@ -91,18 +92,18 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _as_windows_text(content: bytes, source: object, line: int, mend: str) -> str:
+def _as_windows_text(content: bytes, source: object, line: int, fix: str) -> str:
     """No code page marks itself. Western text is read with a warning, and any other refused."""
     if b"\0" in content:
         return content.decode("latin-1")
     text = content.decode("cp1252", errors="replace")
     if re.search(r"\ufffd|[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]", text):
         shown = content.splitlines()[line - 1][:60].decode("utf-8", errors="replace")
-        raise InputError(f"line {line}: {shown!r} is neither UTF-8 nor Windows-1252; {mend}")
+        raise InputError(f"line {line}: {shown!r} is neither UTF-8 nor Windows-1252; {fix}")
     word = re.search(r"\w{0,20}[^\x00-\x7f][^\s,;\"']{0,20}", text)
     warn(
         f"{source}: line {line} is not UTF-8, so the file was read as Windows-1252, "
-        f"giving {word and word[0]!r}; if that is wrong, {mend}"
+        f"giving {word and word[0]!r}; if that is wrong, {fix}"
     )
     return text
 

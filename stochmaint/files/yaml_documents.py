@@ -38,8 +38,8 @@ def parse_yaml(text: str) -> Any:
             raise too_deep() from None
         line = error.problem_mark.line if error.problem_mark else 0
         tabbed = any("\t" in found for found in text.split("\n")[line : line + 1])
-        mend = "indent with spaces, not tabs" if tabbed else "check the indentation and quotes"
-        raise InputError(f"line {line + 1}: is not valid YAML: {error.problem}; {mend}") from None
+        fix = "indent with spaces, not tabs" if tabbed else "check the indentation and quotes"
+        raise InputError(f"line {line + 1}: is not valid YAML: {error.problem}; {fix}") from None
     except yaml.YAMLError:
         raise InputError("is not valid YAML: it holds a control character; remove it") from None
 

@@ -14,6 +14,7 @@ from stochmaint import api
 from stochmaint.base.errors import InputError, warn
 from stochmaint.core.result import Result
 from stochmaint.files.documents import read_document
+from stochmaint.files.plans import is_table, naming_rows
 from stochmaint.files.results import MOST_BYTES, load_plan, load_result
 from stochmaint.fleet.methods.construction import Draft, Repairs
 from stochmaint.fleet.tables import read_readings
@@ -57,10 +58,11 @@ def replan(
         **options: As for `solve`.
     """
     problem = api.as_problem_of(FleetProblem, problem)
-    if isinstance(plan, str | PathLike):
-        plan = _load_followed(Path(plan), problem)
-    problem = _with_history(problem, plan)
-    followed = Replay.of(problem, _as_plan(plan))
+    with naming_rows(plan, FleetPlan):
+        if isinstance(plan, str | PathLike):
+            plan = _load_followed(Path(plan), problem)
+        problem = _with_history(problem, plan)
+        followed = Replay.of(problem, _as_plan(plan))
     passed = _Clock(periods_passed=periods_passed).periods_passed
     _require_continuation(followed, passed)
     notes: list[str] = []
@@ -79,7 +81,7 @@ def replan(
 def _load_followed(path: Path, problem: Problem) -> FleetPlan | Result:
     """The plan in a file; its whole result if that came from a replan, and so holds readings."""
     plan: FleetPlan = load_plan(path, problem)
-    if path.suffix.lower() == ".csv":
+    if is_table(path):
         return plan
     saved = read_document(path.expanduser(), MOST_BYTES).get("problem")
     return load_result(path) if isinstance(saved, dict) and saved.get("executed") else plan

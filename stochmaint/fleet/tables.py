@@ -12,7 +12,8 @@ import pandas as pd
 from stochmaint.base.errors import InputError, suggest
 from stochmaint.files.cells import heading_key
 from stochmaint.files.components import read_components
-from stochmaint.files.tables import Table, TableSource, read_matrix, read_table
+from stochmaint.files.matrices import read_matrix
+from stochmaint.files.tables import Table, TableSource, read_table
 from stochmaint.files.text import naming
 from stochmaint.models.fleet.arrays import Floats
 from stochmaint.models.fleet.problem import ComponentType

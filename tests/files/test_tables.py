@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stochmaint import InputError, StochmaintWarning
-from stochmaint.files import grids, tables
+from stochmaint.files import tables, workbooks
 from stochmaint.files.components import read_components
+from stochmaint.files.matrices import read_matrix
 from stochmaint.files.readings import read_readings
 from stochmaint.files.table_writer import write_table, write_workbook
-from stochmaint.files.tables import read_matrix, read_table
+from stochmaint.files.tables import read_table
 
 FIELDS = ["name", "repair_cost", "shape", "requires"]
 FORMULAS = ["=1+1", "+cmd|x", "-2+3", "@SUM(A1)", "#DIV/0!", 'Ölpumpe, "groß"', "007"]
@@ -123,7 +124,7 @@ def test_limits(tmp_path, write, monkeypatch):
     repack(path, b"<worksheet ", b'<!DOCTYPE a [<!ENTITY b "c">]><worksheet ')
     with pytest.raises(InputError, match="XML entities"):
         read_table(path)
-    monkeypatch.setattr(grids, "MOST_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr(workbooks, "MOST_UNPACKED_BYTES", 2**20)
     repack(path, b"<sheetData>", b"<sheetData>" + b" " * 2**21)
     with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
         read_table(path)

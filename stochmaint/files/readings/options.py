@@ -70,12 +70,6 @@ class ReadingsSource(ReadingsOptions, TableSource):
     """The units that become components; by default all. The fit always uses every unit."""
     process: Name | None = None
     """The law to fit, or auto to compare the laws by their forecasts."""
-    time_scale: Name | None = None
-    """How wear accumulates with age: linear, power or exponential."""
-    pace: Name | None = None
-    """Whether the pace of wear is common or by_unit."""
-    noise: bool | None = None
-    """Whether the gauge is noisy."""
     resolution: Positive | None = None
     """The step to which the gauge rounds levels."""
     confidence_level: Annotated[float, Field(gt=0, lt=1)] | None = None

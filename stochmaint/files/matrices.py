@@ -1,0 +1,56 @@
+"""Tables of numbers with a name for each row and a label for each column."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from stochmaint.files.cells import Cell, as_text, numbers_in
+from stochmaint.files.tables import TableSource, read_table
+
+
+def read_matrix(source: object, folder: Path = Path(), *, blanks: bool = False) -> pd.DataFrame:
+    """A table of numbers with names down its first column and labels across its header.
+
+    `source` is a DataFrame, a file's name, or `file` with `TableOptions`. Index and columns are
+    text. Blank cells are NaN if `blanks`, and otherwise errors.
+    """
+    if isinstance(source, pd.DataFrame):
+        table = read_table(source)
+    else:
+        named = TableSource.parse(source)
+        table = read_table(named.path(folder), named)
+    used = {n for row in table.rows for n, cell in enumerate(row.cells) if cell is not None}
+    labels = [_label(cell) for cell in table.header.cells]
+    labels += [""] * (max(used) + 1 - len(labels))
+    first = min(*used, next(column for column, label in enumerate(labels) if label))
+    numeric = {n for n in used if any(numbers_in(row.cell(n)) for row in table.rows)}
+    columns = [n for n in range(first + 1, len(labels)) if labels[n] or n in numeric]
+    if not columns:
+        raise table.error("has one column; put names in the first and numbers in the others")
+    seen: set[str] = set()
+    for column in columns:
+        if not labels[column] or labels[column] in seen:
+            raise table.error("needs a heading of its own; give it one", table.header, column)
+        seen.add(labels[column])
+    numbers: dict[str, list[float | None]] = {}
+    for name, row in zip(table.names(first), table.rows, strict=True):
+        if not name or name in numbers:
+            cause = f"the name '{name}' is used twice" if name else "has no name"
+            raise table.error(f"{cause}; give each row its own", row)
+        numbers[name] = [table.number(row, column) for column in columns]
+        if None in numbers[name] and not blanks:
+            raise table.error("is blank; give a number", row, columns[numbers[name].index(None)])
+    matrix = pd.DataFrame(
+        list(numbers.values()), list(numbers), [labels[n] for n in columns], dtype=float
+    )
+    matrix.attrs["source"] = table.source
+    return matrix
+
+
+def _label(cell: Cell) -> str:
+    """The heading 1 also where it was saved as 1.0. The name 01 keeps its zero."""
+    values = set(numbers_in(cell).values())
+    text = as_text(cell)
+    whole = len(values) == 1 and min(values).is_integer() and not re.fullmatch("[0-9]+", text)
+    return as_text(min(values)) if whole else text
