@@ -17,7 +17,7 @@ from stochmaint.models.messages import explain
 Record = TypeVar("Record", bound=Data)
 
 
-class _Part:
+class Part:
     name: str
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -33,7 +33,7 @@ class _Part:
         raise NotImplementedError
 
 
-class Table(_Part):
+class Table(Part):
     """A plan's table, declared by column types: `Table(component=Name, period=PositiveCount)`.
 
     It is given as a DataFrame, records or tuples, and read as a fresh DataFrame.
@@ -83,7 +83,7 @@ def _adapter(table: Table, column: str) -> TypeAdapter[Any]:
     return TypeAdapter(cells)
 
 
-class Single(_Part, Generic[Record]):
+class Single(Part, Generic[Record]):
     """A part of a plan that is one record, such as a policy."""
 
     def __init__(self, kind: type[Record]) -> None:
@@ -119,9 +119,9 @@ class Plan:
         object.__setattr__(self, "_stored", stored)
 
     @classmethod
-    def _parts(cls) -> dict[str, _Part]:
+    def _parts(cls) -> dict[str, Part]:
         members = (item for base in reversed(cls.__mro__) for item in vars(base).items())
-        return {name: part for name, part in members if isinstance(part, _Part)}
+        return {name: part for name, part in members if isinstance(part, Part)}
 
     @classmethod
     def part_names(cls) -> list[str]:
