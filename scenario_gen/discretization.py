@@ -1,7 +1,7 @@
 """Discrete stand-ins for a law: a rise over one interval, a lifetime, or any distribution."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, get_args
 
@@ -13,6 +13,8 @@ from stochmaint.base.errors import InputError, suggest
 from stochmaint.base.numbers import Floats, require_positive
 from stochmaint.scenario_gen import brackets
 from stochmaint.scenario_gen.gamma import GammaProcess
+from stochmaint.scenario_gen.law import Process
+from stochmaint.scenario_gen.lifetimes import Lifetime
 
 Rule = Literal["bracket_median", "bracket_mean", "gaussian_quadrature"]
 """The rules that look at the law alone."""
@@ -53,21 +55,26 @@ class _Variable:
     """What the rules need of any law. `jumps` are the probabilities at which `quantile` does."""
 
     quantile: Callable[[Floats], Floats]
-    mean: Callable[[], ArrayLike]
+    mean: Callable[[], Any]
     jumps: Sequence[float] = ()
 
-    def nodes(self, edges: ArrayLike, order: int = _ORDER) -> tuple[Floats, Floats, Floats]:
-        """A fine quadrature that keeps the mean: each node's rank, value and weight."""
+    def nodes(self, edges: ArrayLike = (), order: int = _ORDER) -> tuple[Floats, Floats, Floats]:
+        """A fine quadrature: each node's rank, value and weight."""
         ranks, weights = brackets.nodes(np.append(edges, self.jumps), order)
-        values, mean = np.array(self.quantile(ranks), dtype=float), float(np.asarray(self.mean()))
-        if not (np.isfinite(mean) and np.isfinite(values).all()):
+        values = np.asarray(self.quantile(ranks), dtype=float)
+        if not (np.isfinite(self.mean()) and np.isfinite(values).all()):
             raise InputError("the law has no finite mean; use the method 'bracket_median'")
-        # What a heavy tail holds beyond the last node goes to the bracket at that end.
-        missing = mean - weights @ values
-        if abs(missing) > 1e-9 * (weights @ np.abs(values - mean)):
-            end = -1 if missing > 0 else 0
-            values[end] += missing / weights[end]
         return ranks, values, weights
+
+    def bracket_means(self, values: Floats, weights: Floats, starts: brackets.Starts) -> Discrete:
+        """What a heavy tail holds beyond the last node goes to the bracket at that end."""
+        points, sizes = brackets.means(values, weights, starts)
+        mean = float(self.mean())
+        missing = mean - sizes @ points
+        end = -1 if missing > 0 else 0
+        if abs(missing) < 1000 * weights[end] * abs(values[end] - mean):
+            points[end] += missing / sizes[end]
+        return Discrete(points, sizes)
 
 
 def discretize(
@@ -99,7 +106,7 @@ def discretize(
         raise InputError(f"cost: '{method}' does not follow it; use the method 'bracket_cost'")
     if probabilities is not None and method == "gaussian_quadrature":
         raise InputError("probabilities: quadrature sets its own; remove them")
-    if hasattr(process, "quantile"):
+    if isinstance(process, Process):
         time = require_positive("time", time)
         variable = _Variable(partial(process.quantile, time), partial(process.mean, time))
     else:
@@ -121,7 +128,7 @@ def discretize(
         return _gaussian(variable, len(sizes))
     ranks, values, weights = variable.nodes(edges)
     starts = brackets.starts_at(ranks, edges[:-1])
-    return Discrete(brackets.means(values, weights, starts)[0], sizes)
+    return Discrete(variable.bracket_means(values, weights, starts).points, sizes)
 
 
 def bracket_sizes(points: int | None, probabilities: Sequence[float] | None) -> Floats:
@@ -141,7 +148,7 @@ def bracket_sizes(points: int | None, probabilities: Sequence[float] | None) -> 
 
 
 def _without_time(law: Any) -> _Variable:
-    if hasattr(law, "rul_quantile"):
+    if isinstance(law, Lifetime):
         return _Variable(law.rul_quantile, law.rul_mean)
     quantile = getattr(law, "ppf", None) or getattr(law, "icdf", None)
     if quantile is None or isinstance(law, type):
@@ -171,7 +178,7 @@ def _following(
     ranks, values, weights = variable.nodes(() if edges is None else edges, order=4)
     costs = values
     if cost is not None:
-        costs = np.asarray(cost(np.asarray(variable.quantile(ranks), dtype=float)), dtype=float)
+        costs = np.asarray(cost(values.copy()), dtype=float)
         if costs.ndim not in (1, 2) or len(costs) != len(values) or not np.isfinite(costs).all():
             raise InputError("cost: must give a finite number, or a row of them, for each value")
     if edges is None:
@@ -182,9 +189,9 @@ def _following(
         )
     else:
         starts = brackets.starts_at(ranks, edges)
-    points, sizes = brackets.means(values, weights, starts)
-    return Discrete(
-        points, sizes, None if cost is None else brackets.means(costs, weights, starts)[0]
+    found = variable.bracket_means(values, weights, starts)
+    return (
+        found if cost is None else replace(found, costs=brackets.means(costs, weights, starts)[0])
     )
 
 
@@ -205,7 +212,7 @@ def _gaussian(variable: _Variable, count: int) -> Discrete:
     """Lanczos's iteration on a fine quadrature gives the law's orthogonal polynomials."""
     if count > _MOST_GAUSSIAN:
         raise InputError(f"points: quadrature takes at most {_MOST_GAUSSIAN} for this law")
-    _, values, weights = variable.nodes(())
+    _, values, weights = variable.nodes()
     mean = weights @ values
     values, basis, diagonal, neighbours = values - mean, [np.sqrt(weights)], [0.0], []
     while len(basis) < count:

@@ -10,14 +10,12 @@ from numpy.typing import NDArray
 
 from stochmaint.base.numbers import Floats
 from stochmaint.models.data import spread
+from stochmaint.models.grouping.component import Component, JointScenario, Outcome
 from stochmaint.models.grouping.cost_brackets import follow_cost
 from stochmaint.models.grouping.curves import CostCurve, cost_curve
 from stochmaint.models.grouping.problem import (
-    Component,
     Discretization,
     GroupingProblem,
-    JointScenario,
-    Outcome,
 )
 from stochmaint.models.risk import Cvar
 from stochmaint.scenario_gen.discretization import Discrete, discretize
@@ -49,7 +47,7 @@ class Visits:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """One component's outcomes. `levels` is None where the costs were given directly."""
+    """One component's outcomes. `levels` are in wear, or None where costs were given directly."""
 
     costs: Floats
     probabilities: Floats
@@ -140,7 +138,9 @@ def undiscretized(component: Component, curve: CostCurve) -> Outcomes:
 def expected_costs(component: Component, curve: CostCurve) -> Floats:
     """Under the law itself: at the outcome that is marked `expected`, or else at the mean."""
     marked = next((o.level for o in component.outcomes or () if o.expected), None)
-    return np.asarray(curve.window_costs(curve.mean_level if marked is None else marked)[0])
+    return np.asarray(
+        curve.window_costs(curve.mean_level if marked is None else component.wear(marked))[0]
+    )
 
 
 def rise_until_window(curve: CostCurve, rule: Discretization) -> Discrete:
@@ -174,6 +174,8 @@ def outcomes_of(problem: GroupingProblem, position: int, curve: CostCurve | None
         given = [o.window_costs or o.level for o in problem.components[position].outcomes or ()]
     stated = np.array(given, dtype=float)
     if curve is not None:
-        return from_levels(curve, stated, probabilities, expected)
+        return from_levels(
+            curve, problem.components[position].wear(stated), probabilities, expected
+        )
     typical = probabilities @ stated if expected is None else stated[expected]
     return Outcomes(stated, probabilities, None, typical)

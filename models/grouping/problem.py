@@ -1,36 +1,30 @@
 """The data of a grouping problem."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from stochmaint.base.errors import InputError
 from stochmaint.models.data import (
     Count,
     Data,
-    Name,
     NonNegative,
-    Number,
     PerPeriod,
     Positive,
     PositiveCount,
-    Probability,
     Problem,
     normalised,
     require_per_period,
     require_unique,
 )
+from stochmaint.models.grouping.component import Component as Component
+from stochmaint.models.grouping.component import JointScenario, distribution
 from stochmaint.models.risk import Cvar
 from stochmaint.scenario_gen.discretization import AnyRule
-from stochmaint.scenario_gen.gamma import GammaProcess
 
 MOST_COSTS = 20_000_000
 MOST_CAPPED_WINDOWS = 12
-_DEGRADATION_KEYS = (
-    *("shape", "failure_threshold", "level"),
-    *("repair_cost", "breakdown_cost", "downtime_cost"),
-)
 
 
 class Discretization(Data):
@@ -70,115 +64,6 @@ class Discretization(Data):
         return len(self.probabilities or ()) or self.points or 3
 
 
-class Outcome(Data):
-    """One state in which a component may be found at window 1."""
-
-    probability: Probability
-    level: Number | None = None
-    window_costs: tuple[NonNegative, ...] | None = None
-    """The cost of maintenance in each window, preparation included, in place of a level."""
-    expected: bool = False
-    """Marks the outcome that the expected-value problem takes as certain."""
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.level is None) == (self.window_costs is None):
-            raise InputError("give exactly one of 'level' and 'window_costs'")
-        return self
-
-
-class JointScenario(Data):
-    """The states of all components at window 1 together, in the order of `components`."""
-
-    probability: Probability
-    levels: tuple[Number, ...] | None = None
-    window_costs: tuple[tuple[NonNegative, ...], ...] | None = None
-    """For each component, the cost of maintenance in each window."""
-    expected: bool = False
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.levels is None) == (self.window_costs is None):
-            raise InputError("give exactly one of 'levels' and 'window_costs'")
-        return self
-
-
-Event = TypeVar("Event", Outcome, JointScenario)
-
-
-def _distribution(field: str, events: Sequence[Event]) -> tuple[Event, ...]:
-    if sum(event.expected for event in events) > 1:
-        raise InputError("more than one is marked expected; mark one at most")
-    if len({event.window_costs is None for event in events}) > 1:
-        raise InputError("some give levels and some window_costs; use one form for all")
-    probabilities = normalised(field, (event.probability for event in events))
-    return tuple(
-        event.model_copy(update={"probability": probability})
-        for event, probability in zip(events, probabilities, strict=True)
-    )
-
-
-class Component(Data):
-    """A degrading component. With `window_costs`, only its name and preparation cost are needed."""
-
-    name: Name
-    preparation_cost: NonNegative
-    """Paid now to commit or insure, and again if an insured component waits past window 1."""
-    shape: Positive | None = None
-    """The gamma process's shape per time unit."""
-    rate: Positive | None = None
-    scale: Positive | None = None
-    """1 / rate. Give one of the two."""
-    failure_threshold: Positive | None = None
-    level: Number | None = None
-    """The degradation now. A new component has 0."""
-    repair_cost: NonNegative | None = None
-    breakdown_cost: NonNegative | None = None
-    """Added to the repair cost if the component has failed."""
-    downtime_cost: NonNegative | None = None
-    """Per time unit spent failed."""
-    inspection_cost: NonNegative | None = None
-    """Needed only to compute `cost_rate`."""
-    cost_rate: NonNegative | None = None
-    """Φ*, the long-run cost per time unit when maintained alone; computed when absent."""
-    preventive_threshold: NonNegative | None = None
-    """The level at which it is maintained when alone; the best one when absent."""
-    outcomes: Annotated[tuple[Outcome, ...], Field(min_length=1, max_length=1000)] | None = None
-    """In place of the problem's discretization."""
-
-    @field_validator("outcomes")
-    @classmethod
-    def _valid_outcomes(
-        cls, outcomes: tuple[Outcome, ...] | None, info: ValidationInfo
-    ) -> tuple[Outcome, ...] | None:
-        return outcomes and _distribution(f"outcomes of '{info.data.get('name')}'", outcomes)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.rate is not None and self.scale is not None:
-            raise InputError("give only one of 'rate' and 'scale' (scale = 1 / rate)")
-        if (self.preventive_threshold or 0) > (self.failure_threshold or float("inf")):
-            raise InputError("preventive_threshold is above failure_threshold; lower it")
-        return self
-
-    @property
-    def process(self) -> GammaProcess:
-        if self.shape is None:
-            raise InputError(f"'{self.name}' has no gamma process; give its shape and rate")
-        return GammaProcess(self.shape, rate=self.rate, scale=self.scale)
-
-    @property
-    def has_failed(self) -> bool:
-        return (self.level or 0.0) >= (self.failure_threshold or float("inf"))
-
-    def missing_key(self) -> str | None:
-        """A key that pricing from degradation levels needs and this component lacks."""
-        if self.shape is not None and self.rate is None and self.scale is None:
-            return "rate (or scale)"
-        needed = _DEGRADATION_KEYS + (("inspection_cost",) if self.cost_rate is None else ())
-        return next((key for key in needed if getattr(self, key) is None), None)
-
-
 class GroupingProblem(Problem):
     """Which components to commit to window 1, insure or defer, before their levels are seen."""
 
@@ -202,7 +87,7 @@ class GroupingProblem(Problem):
     def _valid_scenarios(
         cls, scenarios: tuple[JointScenario, ...] | None
     ) -> tuple[JointScenario, ...] | None:
-        return scenarios and _distribution("joint scenarios", scenarios)
+        return scenarios and distribution("joint scenarios", scenarios)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -262,7 +147,7 @@ class GroupingProblem(Problem):
         for component, costs in zip(self.components, scenario.window_costs or (), strict=False):
             self._check_window_costs(f"{place} ({component.name})", costs)
         for component, level in zip(self.components, scenario.levels or (), strict=False):
-            require_rise(f"{place} ({component.name})", component, level)
+            component.require_reachable(f"{place} ({component.name})", level)
 
     def _check_component(self, place: str, component: Component) -> None:
         if self.scenarios and component.outcomes:
@@ -271,7 +156,7 @@ class GroupingProblem(Problem):
             if outcome.window_costs is not None:
                 self._check_window_costs(f"{place}, outcomes[{number}]", outcome.window_costs)
             elif outcome.level is not None:
-                require_rise(f"{place}, outcomes[{number}]", component, outcome.level)
+                component.require_reachable(f"{place}, outcomes[{number}]", outcome.level)
         if not self.priced_by_level(component):
             return
         if missing := component.missing_key():
@@ -287,11 +172,3 @@ class GroupingProblem(Problem):
                 f"{place}: window_costs has {len(costs)} values for {self.windows} windows; "
                 "give one per window"
             )
-
-
-def require_rise(place: str, component: Component, level: float) -> None:
-    if component.level is not None and level < component.level:
-        raise InputError(
-            f"{place}: the level {level:g} is below today's {component.level:g}, and degradation "
-            "cannot fall; give the level reached, not the rise"
-        )

@@ -1,13 +1,11 @@
 """The public names that live in `models`, which the lazy stub cannot reach itself."""
 
+from stochmaint.models.grouping.component import Component, JointScenario, Outcome
 from stochmaint.models.grouping.generator import generate
 from stochmaint.models.grouping.plan import GroupingPlan
 from stochmaint.models.grouping.problem import (
-    Component,
     Discretization,
     GroupingProblem,
-    JointScenario,
-    Outcome,
 )
 from stochmaint.models.risk import Cvar
 

@@ -1,14 +1,15 @@
 """The registration of `grouping`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from stochmaint.base.errors import InputError, suggest
+from stochmaint.base.errors import InputError
 from stochmaint.core.definition import Definition, Method, Solution
 from stochmaint.core.result import Result
 from stochmaint.core.run import Run
+from stochmaint.fitting import components
 from stochmaint.grouping import summary
 from stochmaint.models.grouping.plan import GroupingPlan, decisions_of
 from stochmaint.models.grouping.problem import Component, GroupingProblem
@@ -47,30 +48,10 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
     evaluation_settings = LawSettings
 
     def prepare(self, document: dict[str, Any], folder: Path) -> dict[str, Any]:
-        document = dict(document)
-        defaults = _defaults(document.pop("component_defaults", {}))
-        if "readings" in document:
-            document["components"] = _from_readings(document, defaults, folder)
-        elif isinstance(document.get("components"), str | Mapping):
-            from stochmaint.files.components import read_components
-
-            fields = [name for name in Component.model_fields if name != "outcomes"]
-            document["components"] = read_components(document["components"], folder, fields)
-        if defaults and isinstance(document.get("components"), list):
-            document["components"] = [_filled(c, defaults) for c in document["components"]]
-        for key in document.keys() - GroupingProblem.model_fields.keys():
-            known = [*GroupingProblem.model_fields, "readings", "component_defaults"]
-            raise InputError(f"unknown key '{key}'; {suggest(key, known)}")
-        return document
+        return components.with_components(document, folder, GroupingProblem, Component)
 
     def extend_schema(self, schema: dict[str, Any]) -> None:
-        from stochmaint.files import schema as edit
-        from stochmaint.files.readings import ReadingsSource
-
-        edit.add_defaults(schema, "component_defaults", like="components")
-        edit.add_key(schema, "readings", ReadingsSource)
-        edit.allow_table(schema, "components")
-        edit.make_optional(schema, "components")
+        components.extend_schema(schema)
 
     def choose(self, problem: GroupingProblem, run: Run) -> tuple[str, str]:
         from stochmaint.grouping.methods import sizes
@@ -113,36 +94,3 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
 
     def describe(self, result: Result) -> Sequence[Section]:
         return summary.sections(result)
-
-
-def _defaults(given: object) -> Mapping[str, Any]:
-    if not isinstance(given, Mapping):
-        raise InputError("component_defaults: must be a table of keys and values")
-    try:
-        # Checked here, so that a mistake is reported where it was typed.
-        Component.from_dict({"name": "default", "preparation_cost": 0, **given})
-    except InputError as error:
-        raise InputError(f"component_defaults: {error}") from None
-    return given
-
-
-def _filled(component: Any, defaults: Mapping[str, Any]) -> Any:
-    if not isinstance(component, Mapping):
-        return component
-    overridden = {"rate", "scale"} if {"rate", "scale"} & component.keys() else set()
-    return {**{key: v for key, v in defaults.items() if key not in overridden}, **component}
-
-
-def _from_readings(
-    document: dict[str, Any], defaults: Mapping[str, Any], folder: Path
-) -> list[dict[str, Any]]:
-    from stochmaint.files.readings import fit_units
-
-    if "components" in document:
-        raise InputError("give either 'components' or 'readings', not both")
-    for key in ("name", "shape", "rate", "scale", "level"):
-        if key in defaults:
-            raise InputError(f"component_defaults.{key}: comes from the readings; remove it")
-    fit, levels = fit_units(document.pop("readings"), folder)
-    fitted = {"shape": fit.process.shape, "rate": fit.process.rate}
-    return [{"name": name, "level": level, **fitted} for name, level in levels.items()]

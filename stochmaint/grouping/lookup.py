@@ -16,7 +16,7 @@ from stochmaint.models.grouping.cost_rate import cost_rate
 from stochmaint.models.grouping.costs import CostTable, Visits, tabulate
 from stochmaint.models.grouping.curves import cost_curve, renewal_of
 from stochmaint.models.grouping.plan import GroupingPlan, decisions_of
-from stochmaint.models.grouping.problem import GroupingProblem, require_rise
+from stochmaint.models.grouping.problem import GroupingProblem
 from stochmaint.models.grouping.recourse import best_recourse, surcharges
 from stochmaint.models.messages import explain
 from stochmaint.scenario_gen.scenarios import spell_count
@@ -28,14 +28,14 @@ def window_costs(problem: ProblemSource) -> pd.DataFrame:
     frames = [
         pd.DataFrame(
             {
-                "component": name,
+                "component": component.name,
                 "outcome": np.arange(1, len(outcomes.costs) + 1),
                 "probability": outcomes.probabilities,
-                "level": np.nan if outcomes.levels is None else outcomes.levels,
+                "level": np.nan if outcomes.levels is None else component.level_at(outcomes.levels),
                 **{f"window_{m}": costs for m, costs in enumerate(outcomes.costs.T, 1)},
             }
         )
-        for name, outcomes in zip(problem.names, tabulate(problem).outcomes, strict=True)
+        for component, outcomes in zip(problem.components, tabulate(problem).outcomes, strict=True)
     ]
     return pd.concat(frames, ignore_index=True)
 
@@ -45,12 +45,12 @@ def cost_rates(problem: ProblemSource) -> pd.DataFrame:
     problem = as_problem_of(GroupingProblem, problem)
     rows = []
     for component in problem.components:
-        found = cost_rate(renewal_of(problem, component), component.preventive_threshold)
+        found = cost_rate(renewal_of(problem, component), component.preventive_wear)
         rows.append(
             (
                 component.name,
                 found.value,
-                found.preventive_threshold,
+                component.level_at(found.preventive_threshold),
                 found.error,
                 component.cost_rate,
             )
@@ -70,7 +70,8 @@ def recourse(
     """Each component's best window, once window 1 has shown its state.
 
     Give the `levels` really observed, or each component's outcome by number, or a scenario's
-    number. Numbers count from 1, and the last component's outcome changes fastest.
+    number. With a lifetime, the level is the age at window 1, or the age at which it failed.
+    Numbers count from 1, and the last component's outcome changes fastest.
     `cost` includes any preparation that was lost, and `setup_share` splits each visit's setup
     evenly, so the two columns add up to the scenario's cost.
     """
@@ -121,8 +122,8 @@ def _observed(problem: GroupingProblem, levels: Mapping[str, float]) -> Floats:
     for component, level in zip(
         problem.components, _by_component(problem, "levels", levels), strict=True
     ):
-        require_rise(f"levels ({component.name})", component, level)
-        rows.append(cost_curve(problem, component).window_costs(level))
+        component.require_reachable(f"levels ({component.name})", level)
+        rows.append(cost_curve(problem, component).window_costs(component.wear(level)))
     return np.concatenate(rows)
 
 

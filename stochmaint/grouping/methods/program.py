@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -192,9 +192,9 @@ class GroupingProgram(Program):
     def with_cost_rates(self, check: Check) -> Check:
         """Add the cost rates that had to be computed."""
         rows = [
-            (name, *asdict(curve.computed_rate).values())
-            for name, curve in zip(self.problem.names, self.curves, strict=True)
-            if curve and curve.computed_rate
+            (component.name, rate.value, component.level_at(rate.preventive_threshold), rate.error)
+            for component, curve in zip(self.problem.components, self.curves, strict=True)
+            if curve and (rate := curve.computed_rate)
         ]
         if not rows:
             return check
