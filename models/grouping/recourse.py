@@ -43,7 +43,7 @@ def surcharges(visits: Visits, decisions: Decisions) -> Floats:
 def best_recourse(visits: Visits, decisions: Decisions, scenarios: CostTable) -> Recourse:
     extra = surcharges(visits, decisions)
     found = Recourse(np.empty(len(scenarios.rows)), np.zeros(extra.shape), np.zeros(extra.shape[1]))
-    _price(
+    price_scenarios(
         np.ascontiguousarray(scenarios.table), np.ascontiguousarray(scenarios.rows),
         np.array(scenarios.probabilities), extra, visits.setup, visits.capacity,
         found.costs, found.usage, found.visited,
@@ -52,10 +52,11 @@ def best_recourse(visits: Visits, decisions: Decisions, scenarios: CostTable) ->
 
 
 @jit
-def _price(
+def price_scenarios(
     table: Floats, rows: NDArray[np.int32], probabilities: Floats, extra: Floats, setup: Floats,
     capacity: Integers, totals: Floats, usage: Floats, visited: Floats,
 ) -> None:  # fmt: skip
+    """`best_recourse` on plain arrays: fills `totals`, and adds to `usage` and `visited`."""
     count, windows = extra.shape
     capped = capacity.min() < count
     costs = np.empty((windows, count))

@@ -104,7 +104,7 @@ def _filled(own: Any, defaults: Mapping[str, Any]) -> Any:
 
 
 def _from_readings(document: Document, defaults: Mapping[str, Any], folder: Path) -> list[Document]:
-    from stochmaint.fitting.units import FITTED_KEYS, fit_units
+    from stochmaint.files.readings import fit_units
 
     listed = document.get("components", [])
     if not isinstance(listed, list) or not all(
@@ -115,15 +115,15 @@ def _from_readings(document: Document, defaults: Mapping[str, Any], folder: Path
     added = {str(own["name"]): own for own in listed}
     places = {"component_defaults.": defaults, **{f"components ({n}): ": added[n] for n in added}}
     for place, keys in places.items():
-        for key in sorted(keys.keys() & {*FITTED_KEYS, *(["name"] * (keys is defaults))}):
+        for key in sorted(keys.keys() & {*_GAMMA, "level", *(["name"] * (keys is defaults))}):
             raise InputError(f"{place}{key}: comes from the readings; remove it")
-    fitted = fit_units(document["readings"], folder)
-    for name in sorted(added.keys() - fitted.units.keys()):
-        raise InputError(f"components: '{name}' is no unit; {suggest(name, fitted.units)}")
-    _warn_of_other_time_units(document.get("window_length"), fitted.fit.readings)
+    fit, levels = fit_units(document["readings"], folder)
+    for name in sorted(added.keys() - levels.keys()):
+        raise InputError(f"components: '{name}' is no unit; {suggest(name, levels)}")
+    _warn_of_other_time_units(document.get("window_length"), fit.readings)
     return [
-        {**added.get(name, {}), "name": name, **unit.fields()}
-        for name, unit in fitted.units.items()
+        {**added.get(name, {}), "name": name, "level": level, **vars(fit.process)}
+        for name, level in levels.items()
     ]
 
 
