@@ -143,6 +143,10 @@ class Problem(Data):
         """The warnings and remarks from loading, which every result repeats."""
         return self._notes.texts
 
+    def with_earlier_defaults(self) -> Self:
+        """The problem as release 0.1 read the same keys, for resuming its checkpoints."""
+        return self
+
     def with_notes(self, notes: Iterable[str]) -> Self:
         noted = self.model_copy()
         noted._notes = _Notes(tuple(dict.fromkeys([*self.notes, *notes])))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,18 @@ class Checkpoint:
 
     folder: Path
     keep_results: bool = False
+
+    def as_begun(self, base: Job) -> Job:
+        """The sweep under the defaults of the release that began it, so that its rows agree."""
+        begun = (_read(self.folder / _MANIFEST) or {}).get("problem")
+        earlier = replace(base, problem=base.problem.with_earlier_defaults())
+        if earlier.problem == base.problem or begun != earlier.identity["problem"]:
+            return base
+        warn(
+            f"checkpoint {self.folder}: keeps the default discretization that it was begun with; "
+            "name a new folder for today's"
+        )
+        return earlier
 
     def claim(self, base: Job) -> None:
         """Start the folder, or make sure that it holds this sweep's runs and no other's."""
