@@ -5,8 +5,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from types import FrameType
 from typing import Annotated, Any
@@ -15,6 +15,7 @@ from pydantic import Field
 
 from stochmaint.base.compiled import seconds_compiling
 from stochmaint.base.errors import warn
+from stochmaint.base.threads import blas_limited
 from stochmaint.core import mpi
 from stochmaint.core.progress import Display
 from stochmaint.models.data import Data, Name, NonNegative, Positive
@@ -45,6 +46,12 @@ class Run:
     history: list[tuple[float, float | None, float | None]] = field(default_factory=list)
     interrupted: bool = False
     solver_used: bool = False
+    doubt: str | None = None
+    """Why a solver that had the time could not close its gap."""
+    cost_scale: float = 0.0
+    """The size of the terms of a cost that can cancel, against which its rounding is judged."""
+    extend: Callable[[Any], object] | None = None
+    """Adds the user's rules to each Pyomo model of a two-stage problem."""
     compiled_before: float = field(default_factory=seconds_compiling)
     started: float = field(default_factory=time.monotonic)
 
@@ -67,6 +74,13 @@ class Run:
     def should_stop(self) -> bool:
         return self.time_left() <= 0
 
+    def sub_run(self, seconds: float = math.inf) -> "Run":
+        """A part of this run, which ends after `seconds` or with it.
+
+        It keeps its reports and notes to itself.
+        """
+        return _SubRun(self, seconds)
+
     def report(self, objective: float | None = None, bound: float | None = None) -> None:
         """Record a plan's cost or a proven bound. Only improvements are kept."""
         _, best, proven = self.history[-1] if self.history else (0.0, None, None)
@@ -85,6 +99,10 @@ class Run:
         warn(message)
         self.note(message)
 
+    def limiting_threads(self) -> AbstractContextManager[None]:
+        """Hold NumPy's linear algebra to the run's threads, where those are not all the cores."""
+        return blas_limited(self.threads) if self.threads < usable_cores() else nullcontext()
+
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
         """The first Ctrl-C asks the method to stop; a second one raises as usual."""
@@ -102,6 +120,27 @@ class Run:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)
+
+
+def _parents(name: str) -> Any:
+    """An attribute that a sub-run reads from, and writes to, its parent."""
+    return property(
+        lambda run: getattr(run.parent, name), lambda run, value: setattr(run.parent, name, value)
+    )
+
+
+class _SubRun(Run):
+    interrupted = _parents("interrupted")
+    solver_used = _parents("solver_used")
+    doubt = _parents("doubt")
+
+    def __init__(self, parent: Run, seconds: float) -> None:
+        self.parent = Run()  # Takes the defaults, which must not reach the real parent.
+        super().__init__(parent.options, parent.settings, extend=parent.extend)
+        self.parent, self._seconds = parent, seconds
+
+    def time_left(self) -> float:
+        return max(min(self.parent.time_left(), self._seconds - self.elapsed()), 0.0)
 
 
 def usable_cores() -> int:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stochmaint.base.compiled import seconds_compiling
 from stochmaint.base.errors import SolverError
+from stochmaint.base.version import __version__
 from stochmaint.core import registry
 from stochmaint.core.definition import Solution
 from stochmaint.core.result import Result, Status, as_maximum, relative_gap
@@ -16,7 +17,7 @@ from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
 from stochmaint.models.plan import Check
 
-_PACKAGES = ("stochmaint", "pyomo", "highspy", "mpi-sppy", "numpy", "scipy", "numba")
+_PACKAGES = ("pyomo", "highspy", "mpi-sppy", "numpy", "scipy", "numba")
 _SOLVER_TOLERANCE = 1e-6
 _ROUNDING = 1e-10
 
@@ -41,7 +42,7 @@ def conclude(
         if not given:
             raise SolverError(f"'{method}' gave a plan that fails the check: {cause}")
     objective = None if cause or check.objective is None else float(check.objective)
-    bound = None if cause else _reconcile(objective, solution.bound, method)
+    bound = None if cause else _reconcile(solution, objective, run, method)
     status = _status(solution, objective, bound, cause, run)
     if status in ("feasible", "no_solution") and run.should_stop():
         run.note("Stopped by Ctrl-C." if run.interrupted else "Stopped at the time limit.")
@@ -49,6 +50,10 @@ def conclude(
             run.note(
                 f"Compiling took {compiling:.0f} s of this run; the next one will get further."
             )
+    if status == "feasible" and run.doubt:
+        run.note(run.doubt)
+    if status == "optimal" and _is_estimate(solution):
+        run.note("The cost is estimated. Its whole confidence interval lies within the gap.")
     if solution.values is not None and status == "feasible":
         run.note("VSS and EVPI are this plan's. Any better plan has a higher VSS and a lower EVPI.")
     tables = {**check.tables, **solution.tables}
@@ -82,16 +87,21 @@ def conclude(
     return as_maximum(result) if problem.maximizes else result
 
 
-def _reconcile(objective: float | None, bound: float | None, method: str) -> float | None:
-    """A bound may pass the checked cost by a solver's tolerance, and by no more."""
+def _reconcile(solution: Solution, objective: float | None, run: Run, method: str) -> float | None:
+    """A bound may pass a checked cost by a solver's tolerance, and an estimate by chance."""
+    bound = solution.bound
     if bound is None or not math.isfinite(bound):
         return None
-    if objective is None:
+    if objective is None or _is_estimate(solution):
         return float(bound)
-    size = max(abs(objective), 1.0)
+    size = max(abs(objective), run.cost_scale)
     if bound > objective + _SOLVER_TOLERANCE * size:
         raise SolverError(f"'{method}' gave the bound {bound} above a checked cost of {objective}")
-    return objective if bound > objective - _ROUNDING * size else float(bound)
+    return objective if bound >= objective - _ROUNDING * size else float(bound)
+
+
+def _is_estimate(solution: Solution) -> bool:
+    return solution.confidence is not None and solution.confidence.low < solution.confidence.high
 
 
 def _status(
@@ -101,16 +111,19 @@ def _status(
         return "infeasible"
     if solution.plan is None:
         return "no_solution"
+    if bound is not None and solution.confidence and _is_estimate(solution):
+        # The whole interval must fit into the gap, or a lucky sample would pass for a proof.
+        objective, bound = solution.confidence.high, min(bound, solution.confidence.low)
     gap = relative_gap(objective, bound)
     return "optimal" if gap is not None and gap <= run.options.gap + _ROUNDING else "feasible"
 
 
 @cache
 def package_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "stochmaint": __version__}
     for package in _PACKAGES:
         try:
             versions[package] = version(package)
-        except PackageNotFoundError:  # Imported from a checkout that was never installed.
+        except PackageNotFoundError:
             versions[package] = "unknown"
     return versions

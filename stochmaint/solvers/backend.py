@@ -1,10 +1,22 @@
-"""What `Milp` asks of a solver, and what it gets back."""
+"""What a solver is asked and what it replies."""
 
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
-Variable = Any
+from stochmaint.base.errors import SolverError
+from stochmaint.base.numbers import Floats
+
+if TYPE_CHECKING:
+    from stochmaint.solvers.matrix import Matrix
+
+Ending = Literal["finished", "cut short", "infeasible", "infeasible or unbounded"]
+
+
+class UnboundedError(SolverError):
+    def __init__(self, message: str = "the model is unbounded: its cost has no minimum") -> None:
+        super().__init__(message)
 
 
 @dataclass(frozen=True)
@@ -20,19 +32,32 @@ class Answer:
 
 @dataclass(frozen=True)
 class Request:
-    seconds: float
+    deadline: float
+    """On the clock of `time.monotonic`."""
     gap: float
-    absolute_gap: float
-    warm_start: bool
-    report: bool
-    on_solution: Callable[[float], None] | None
-    on_bound: Callable[[float], None] | None
-    stop: Callable[[], bool] | None
-    highs_options: Mapping[str, Any]
+    absolute_gap: float = 0.0
+    start: Floats | None = None
+    """A plan to start from, with NaN for values that are not known."""
+    on_solution: Callable[[Floats], None] | None = None
+    on_bound: Callable[[float], None] | None = None
+    stop: Callable[[], bool] | None = None
+    highs_options: Mapping[str, Any] = field(default_factory=dict)
+
+    def time_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+
+@dataclass(frozen=True)
+class Reply:
+    ending: Ending = "cut short"
+    values: Floats | None = None
+    bound: float | None = None
+    duals: Floats | None = None
 
 
 class Backend(Protocol):
-    def set_bounds(self, variables: list[Variable]) -> None: ...
-    def add(self, constraints: list[Any]) -> None: ...
-    def set_objective(self) -> None: ...
-    def solve(self, request: Request) -> Answer: ...
+    def solve(self, matrix: "Matrix", request: Request) -> Reply:
+        """While `matrix.rows` is the same object, only costs and bounds have changed.
+
+        The request and the reply are in the units of `matrix`.
+        """

@@ -1,173 +1,128 @@
-"""HiGHS, fed from Pyomo's matrix compiler.
+"""HiGHS, fed with arrays.
 
 Pyomo's own interface offers no callbacks, which anytime methods and Ctrl-C need, and its capture
 of the solver's output can deadlock under multiprocessing.
 """
 
 import math
-import time
+import os
 from collections.abc import Callable
 from typing import Any
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn import generate_standard_repn
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from stochmaint.base.errors import InputError, SolverError
+from stochmaint.base.errors import SolverError
 from stochmaint.core.run import Run
-from stochmaint.solvers.backend import Answer, Request, Variable
+from stochmaint.solvers.backend import Ending, Reply, Request
+from stochmaint.solvers.matrix import Matrix
 
 _Status = highspy.HighsModelStatus
-_CUT_SHORT = (
-    _Status.kTimeLimit,
-    _Status.kInterrupt,
-    _Status.kIterationLimit,
-    _Status.kSolutionLimit,
-    _Status.kObjectiveTarget,
-)
+_ENDINGS: dict[Any, Ending] = {
+    _Status.kOptimal: "finished",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnboundedOrInfeasible: "infeasible or unbounded",
+    _Status.kUnbounded: "infeasible or unbounded",
+    _Status.kTimeLimit: "cut short",
+    _Status.kInterrupt: "cut short",
+    _Status.kIterationLimit: "cut short",
+    _Status.kSolutionLimit: "cut short",
+    _Status.kObjectiveTarget: "cut short",
+}
+_MOST_THREADS = 4
+"""Workers start anew at each solve, and only a few steps at the root can use them."""
+_MOST_ENTRIES_FOR_JUMP = 50_000
+"""The feasibility jump heuristic heeds no clock, and takes seconds from here on."""
+
+
+def _end_workers() -> None:
+    """HiGHS keeps workers for each calling thread. They fix its thread count and hang a fork."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_end_workers)  # For those that the user's own solves left.
 
 
 class HighsBackend:
-    def __init__(self, model: pyo.ConcreteModel, run: Run) -> None:
-        self._model, self._run = model, run
+    """Keeps the model, and a linear program's basis, from one solve to the next."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.silent()
-        self._variables: list[Variable] = []
-        self._columns: dict[int, int] = {}
-        self._has_integers = self._contradictory = False
-        self._offset = 0.0
-        self._require_minimisation()
-        try:
-            self._load(model)
-        except InfeasibleConstraintException:
-            self._contradictory = True
-        except ValueError as error:
-            raise InputError(f"model: HiGHS takes linear models only: {error}") from None
+        self._held: Matrix | None = None
 
-    def _require_minimisation(self) -> Any:
-        objectives = list(self._model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1 or objectives[0].sense != pyo.minimize:
-            raise InputError("model: must have exactly one active objective, to minimise")
-        return objectives[0]
-
-    def _load(self, model: pyo.ConcreteModel) -> None:
-        form = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.MIXED_STANDARD_FORM
-        )
-        self._add_columns(form.columns)
-        self._set_costs(form.c.toarray().ravel(), float(form.c_offset[0]))
-        rows, limits = form.A.tocsr(), np.asarray(form.rhs, dtype=float)
-        sides = np.array([row.bound_type for row in form.rows], dtype=int)
-        lower, upper = np.where(sides <= 0, limits, -np.inf), np.where(sides >= 0, limits, np.inf)
-        self._require(
-            self._highs.addRows(
-                len(sides), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-            )
-        )
-
-    def _require(self, status: Any) -> None:
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS rejected the model; look for huge numbers in the problem")
-
-    def _add_columns(self, variables: list[Variable]) -> None:
-        first = len(self._variables)
-        self._variables += variables
-        self._columns.update((id(v), column) for column, v in enumerate(variables, first))
-        self._require(self._highs.addVars(len(variables), *_bounds(variables)))
-        integers = [column for column, v in enumerate(variables, first) if v.is_integer()]
-        if integers:
-            self._has_integers = True
-            kinds = np.full(len(integers), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
-            self._highs.changeColsIntegrality(len(integers), np.array(integers, np.int32), kinds)
-
-    def _set_costs(self, costs: Any, offset: float) -> None:
-        self._offset = offset
-        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        self._highs.changeObjectiveOffset(offset)
-
-    def _linear(self, expression: Any) -> tuple[Any, Any, float]:
-        terms = generate_standard_repn(expression, quadratic=False)
-        if not terms.is_linear():
-            raise InputError("model: HiGHS takes linear models only")
-        self._add_columns([v for v in terms.linear_vars if id(v) not in self._columns])
-        columns = np.array([self._columns[id(v)] for v in terms.linear_vars], dtype=np.int32)
-        return columns, np.array(terms.linear_coefs, dtype=float), float(terms.constant)
-
-    def set_bounds(self, variables: list[Variable]) -> None:
-        used = list({id(v): v for v in variables if id(v) in self._columns}.values())
-        columns = np.array([self._columns[id(v)] for v in used], dtype=np.int32)
-        self._require(self._highs.changeColsBounds(len(used), columns, *_bounds(used)))
-
-    def add(self, constraints: list[Any]) -> None:
-        for constraint in constraints:
-            columns, weights, constant = self._linear(constraint.body)
-            lower = -math.inf if constraint.lb is None else constraint.lb - constant
-            upper = math.inf if constraint.ub is None else constraint.ub - constant
-            self._require(self._highs.addRow(lower, upper, len(columns), columns, weights))
-
-    def set_objective(self) -> None:
-        columns, weights, constant = self._linear(self._require_minimisation().expr)
-        costs = np.zeros(len(self._variables))
-        costs[columns] = weights
-        self._set_costs(costs, constant)
-
-    def solve(self, request: Request) -> Answer:
-        if self._contradictory:
-            return Answer(infeasible=True, finished=True)
-        if not self._variables:
-            return Answer(self._offset, self._offset, finished=True)
-        self._configure(request)
-        if request.warm_start:
-            known = [(i, v.value) for i, v in enumerate(self._variables) if v.value is not None]
-            if known:
-                columns, values = zip(*known, strict=True)
-                self._highs.setSolution(
-                    len(known), np.array(columns, np.int32), np.array(values, float)
-                )
+    def solve(self, matrix: Matrix, request: Request) -> Reply:
+        if self._held is None or self._held.rows is not matrix.rows:
+            self._load(matrix)
+        else:
+            self._update(self._held, matrix)
+        self._held = matrix
+        self._configure(matrix, request)
+        if request.start is not None and (known := np.flatnonzero(~np.isnan(request.start))).size:
+            self._highs.setSolution(len(known), known.astype(np.int32), request.start[known])
         self._run_watched(request)
-        return self._answer()
+        return self._reply(matrix)
 
-    def _configure(self, request: Request) -> None:
+    def _load(self, matrix: Matrix) -> None:
+        rows, basis = matrix.rows, self._highs.getBasis()
+        _require(
+            self._highs.passModel(
+                rows.shape[1], rows.shape[0], rows.nnz,
+                int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize),
+                matrix.offset, matrix.costs, matrix.lower, matrix.upper,
+                matrix.row_lower, matrix.row_upper, rows.indptr, rows.indices, rows.data,
+                matrix.integer.astype(np.int32),
+            )
+        )  # fmt: skip
+        if self._held and basis.valid and not matrix.integer.any():  # Rows and columns only grow.
+            new_rows, new_columns = np.subtract(rows.shape, self._held.rows.shape).tolist()
+            basis.row_status += [highspy.HighsBasisStatus.kBasic] * new_rows
+            basis.col_status += [highspy.HighsBasisStatus.kNonbasic] * new_columns
+            self._highs.setBasis(basis)
+
+    def _update(self, old: Matrix, new: Matrix) -> None:
+        highs = self._highs
+        moved = np.flatnonzero((old.lower != new.lower) | (old.upper != new.upper)).astype(np.int32)
+        _require(highs.changeColsBounds(len(moved), moved, new.lower[moved], new.upper[moved]))
+        repriced = np.flatnonzero(old.costs != new.costs).astype(np.int32)
+        _require(highs.changeColsCost(len(repriced), repriced, new.costs[repriced]))
+        _require(highs.changeObjectiveOffset(new.offset))
+
+    def _configure(self, matrix: Matrix, request: Request) -> None:
         self._highs.resetOptions()
-        # The thread count is left alone: HiGHS fixes it at a process's first solve.
+        is_mip = matrix.integer.any()
         options = {
             "output_flag": False,
             "mip_rel_gap": float(request.gap),
             "mip_abs_gap": float(request.absolute_gap),
+            "mip_heuristic_run_feasibility_jump": matrix.rows.nnz < _MOST_ENTRIES_FOR_JUMP,
             "random_seed": self._run.options.seed % 2**31,
+            "threads": min(self._run.threads, _MOST_THREADS) if is_mip else 1,
             # An LP's clock runs on from one solve to the next, where a MIP's restarts.
-            "time_limit": request.seconds + (0 if self._has_integers else self._highs.getRunTime()),
+            "time_limit": request.time_left() + (0 if is_mip else self._highs.getRunTime()),
         }
         for name, value in (options | dict(request.highs_options)).items():
             if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise SolverError(f"HiGHS has no option {name} = {value!r}")
 
     def _run_watched(self, request: Request) -> None:
-        deadline = time.monotonic() + request.seconds
         failures: list[BaseException] = []
         best_bound = -math.inf
 
         def watch(event: Any) -> None:
             nonlocal best_bound
-            if event.data_out.mip_dual_bound > best_bound:
+            if best_bound < event.data_out.mip_dual_bound < math.inf:
                 best_bound = event.data_out.mip_dual_bound
-                if request.report:
-                    self._run.report(bound=best_bound)
-                if request.on_bound and math.isfinite(best_bound):
+                if request.on_bound:
                     request.on_bound(best_bound)
-            late = self._run.should_stop() or time.monotonic() > deadline
+            late = self._run.should_stop() or not request.time_left()
             event.interrupt(bool(failures or late or (request.stop and request.stop())))
 
         def take(event: Any) -> None:
-            objective = event.data_out.objective_function_value
-            if request.report:
-                self._run.report(objective)
             if request.on_solution:
-                self._set_values(event.data_out.mip_solution)
-                request.on_solution(objective)
+                request.on_solution(np.array(event.data_out.mip_solution))
 
         def guarded(callback: Callable[[Any], None]) -> Callable[[Any], None]:
             # An exception must not unwind through the solver's C++ frames.
@@ -183,40 +138,32 @@ class HighsBackend:
 
         self._highs.cbMipInterrupt.subscribe(guarded(watch))
         self._highs.cbMipImprovingSolution.subscribe(guarded(take))
+        _end_workers()
         try:
             self._highs.run()
         finally:
+            _end_workers()
             self._highs.clearCallbacks()
         if failures:
             raise failures[0]
 
-    def _set_values(self, values: Any) -> None:
-        for variable, value in zip(self._variables, np.asarray(values).tolist(), strict=True):
-            variable.set_value(round(value) if variable.is_integer() else value, True)
-
-    def _answer(self) -> Answer:
+    def _reply(self, matrix: Matrix) -> Reply:
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
-        if status == _Status.kInfeasible or (
-            status == _Status.kUnboundedOrInfeasible and self._bounded_below()
-        ):
-            return Answer(infeasible=True, finished=True)
-        if status != _Status.kOptimal and status not in _CUT_SHORT:
+        if status not in _ENDINGS:
             raise SolverError(f"HiGHS ended with: {self._highs.modelStatusToString(status)}")
-        finished, objective = status == _Status.kOptimal, None
-        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-            objective = info.objective_function_value
-            self._set_values(self._highs.getSolution().col_value)
-        if not self._has_integers:
-            return Answer(objective, objective if finished else None, finished=finished)
-        bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
-        return Answer(objective, bound, finished=finished)
+        ending, values = _ENDINGS[status], None
+        if matrix.integer.any():
+            if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+                values = np.array(self._highs.getSolution().col_value)
+            bound = info.mip_dual_bound
+            return Reply(ending, values, bound if math.isfinite(bound) else None)
+        if ending != "finished":
+            return Reply(ending)
+        solution = self._highs.getSolution()
+        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        return Reply(ending, values, info.objective_function_value, duals)
 
-    def _bounded_below(self) -> bool:
-        costs, (lower, upper) = np.array(self._highs.getLp().col_cost_), _bounds(self._variables)
-        return bool(np.isfinite(lower[costs > 0]).all() and np.isfinite(upper[costs < 0]).all())
 
-
-def _bounds(variables: list[Variable]) -> tuple[Any, Any]:
-    # None becomes NaN in a float array.
-    lower, upper = np.array([v.bounds for v in variables], dtype=float).reshape(-1, 2).T
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+def _require(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS rejected the model; look for huge numbers in the problem")

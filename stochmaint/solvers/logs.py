@@ -18,6 +18,13 @@ class Report:
     """The search tree is empty, so the plan is optimal with no gap."""
     knows_gap: bool = True
     """The solver was told our gap, and did not stop at its own default."""
+    loaded: bool = False
+    """The variables hold the solver's values, which may be those of a relaxation."""
+    own_bound: bool = False
+    """The bound is the solver's own, and never one that its interface filled in."""
+    maybe_unbounded: bool = False
+    """The model is unbounded, or the solver cannot tell that from infeasible."""
+    interrupted: bool = False
 
 
 def read_cbc(log: str, summary: Report) -> Report:
@@ -37,6 +44,7 @@ def read_glpk(log: str, summary: Report) -> Report:
         infeasible=bool(re.search(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", log)),
         bound=_last(rf"(?m)^\+ *\d+: .* >= +{_NUMBER}", log, digits=10),
         exhausted=summary.finished,
+        maybe_unbounded=bool(re.search("HAS UNBOUNDED|NO DUAL FEASIBLE SOLUTION", log)),
     )
 
 

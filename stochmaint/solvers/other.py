@@ -1,168 +1,242 @@
 """Any other MILP solver that Pyomo can find."""
 
-import math
-import subprocess
-import time
+import logging
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from itertools import pairwise
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.common.log import LoggingIntercept
-from pyomo.opt import TerminationCondition as Ended
+from pyomo.contrib.solver.common.factory import SolverFactory as CommonFactory
+from pyomo.core.expr import LinearExpression
 
 from stochmaint.base.errors import InputError, SolverError
 from stochmaint.core.run import Run
-from stochmaint.solvers.backend import Answer, Request, Variable
-from stochmaint.solvers.logs import Report, read_cbc, read_glpk
+from stochmaint.solvers.backend import Ending, Reply, Request
+from stochmaint.solvers.interfaces import CommonInterface, Interface, LegacyInterface
+from stochmaint.solvers.interfaces import solver_options as solver_options
+from stochmaint.solvers.logs import Report
+from stochmaint.solvers.matrix import Matrix, active_objective
 
-# Each family's names for the time limit and the relative gap.
-_OPTION_NAMES = {
-    "cbc": ("seconds", "ratioGap"),
-    "cplex": ("timelimit", "mip_tolerances_mipgap"),
-    "glpk": ("tmlim", "mipgap"),
-    "gurobi": ("TimeLimit", "MIPGap"),
-    "highs": ("time_limit", "mip_rel_gap"),
-    "mosek": ("dparam.optimizer_max_time", "dparam.mio_tol_rel_gap"),
-    "scip": ("limits/time", "limits/gap"),
-    "xpress": ("maxtime", "miprelstop"),
+_COMMON = {
+    f"{solver}_{kind}"
+    for solver in ("gurobi", "scip", "xpress")
+    for kind in ("direct", "persistent")
 }
-_LOG_READERS = {"cbc": read_cbc, "glpk": read_glpk}
-_BROKEN = (Ended.error, Ended.solverFailure, Ended.licensingProblems, Ended.unbounded)
-_SECONDS_OF_GRACE = 5
+# A program on the path goes first where the Python package may be a smaller, free edition.
+_INTERFACES = {
+    "cplex": ("cplex", "cplex_direct"),
+    "gurobi": ("gurobi_direct", "gurobi"),
+    "scip": ("scip", "scip_direct"),
+    "xpress": ("xpress_direct",),
+}
+_PACKAGES = {"cplex": "cplex", "gurobi": "gurobipy", "scip": "pyscipopt", "xpress": "xpress"}
 _INTEGER_TOLERANCE = 1e-4
 
+_capturing = threading.RLock()
+"""Pyomo swaps `sys.stdout` around a solver in this process, so threads must take turns."""
 
-def find_solver(name: str) -> Any:
-    with LoggingIntercept(module="pyomo"):
-        try:
-            solver = pyo.SolverFactory(name)
-            if solver.available(exception_flag=False):
-                return solver
-        except Exception as error:
-            raise InputError(f"solver: Pyomo cannot start '{name}': {error}") from None
-    raise InputError(f"solver: Pyomo cannot find '{name}'; install it, or use 'highs'")
+
+def _renew_lock() -> None:
+    global _capturing
+    _capturing = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
+
+
+def find_solver(name: str) -> Interface:
+    """A new solver object for the first of the name's interfaces that is installed."""
+    found = _installed(name)
+    with _pyomo_silenced():
+        return _create(found)
+
+
+def require_solver(name: str) -> None:
+    """Refuse a missing solver."""
+    if name != "highs":
+        _installed(name)
 
 
 @cache
-def require_solver(name: str) -> None:
-    """Refuse a missing solver. Looking for one can start a process, so it is done once."""
-    find_solver(name)
+def _installed(name: str) -> str:
+    """Looking for a solver can start a process or check a licence, so it is done once."""
+    for candidate in _INTERFACES.get(name, (name.removesuffix("_v2"),)):
+        with _capturing, _pyomo_silenced():
+            try:
+                available = _create(candidate).availability()
+            except Exception as error:
+                raise InputError(f"solver: Pyomo cannot start '{name}': {error}") from None
+        if available:
+            return candidate
+        if getattr(available, "name", None) == "BadLicense":
+            raise InputError(f"solver: '{name}' is installed, but finds no valid licence")
+    package = _PACKAGES.get(name.partition("_")[0])
+    how = f"run `pip install {package}`" if package else "install it"
+    raise InputError(f"solver: Pyomo cannot find '{name}'; {how}, or use 'highs'")
 
 
-def solver_options(name: str, seconds: float, gap: float) -> dict[str, float]:
-    """The limits in the solver's own words; empty for a solver whose words are not known."""
-    for family, (time_option, gap_option) in _OPTION_NAMES.items():
-        if family in name:
-            limit = {time_option: _whole(seconds)} if math.isfinite(seconds) else {}
-            return {gap_option: gap, **limit}
-    return {}
+def _create(name: str) -> Interface:
+    if name in _COMMON:
+        return CommonInterface(name, CommonFactory(name))
+    return LegacyInterface(name, pyo.SolverFactory(name))
 
 
-def _whole(seconds: float) -> int:
-    return min(math.ceil(seconds), 2_000_000)  # GLPK counts milliseconds in 32 bits.
+@contextmanager
+def _pyomo_silenced() -> Iterator[None]:
+    """Pyomo logs to standard output. Only this thread's records are dropped."""
+    thread, handlers = threading.get_ident(), list(logging.getLogger("pyomo").handlers)
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    for handler in handlers:
+        handler.addFilter(from_elsewhere)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(from_elsewhere)
 
 
 class PyomoBackend:
-    """Hands the whole model over at each solve, so changes need no bookkeeping."""
+    """Gives the solver a flat Pyomo model of the matrix, which persistent interfaces keep."""
 
-    def __init__(self, model: pyo.ConcreteModel, run: Run) -> None:
-        self._model, self._run, self._name = model, run, run.options.solver
-        require_solver(self._name)
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._interface = find_solver(run.options.solver)
+        self._held: Matrix | None = None
+        self._model = pyo.ConcreteModel()
 
-    def set_bounds(self, variables: list[Variable]) -> None:
-        """Read from the model at the next solve."""
-
-    def add(self, constraints: list[Any]) -> None:
-        """Read from the model at the next solve."""
-
-    def set_objective(self) -> None:
-        """Read from the model at the next solve."""
-
-    def solve(self, request: Request) -> Answer:
-        cost, started = self._objective(), time.monotonic()
-        gap = request.gap / 2  # Leaves room for the rounding in a solver's files.
-        try:
-            results, report = self._call(request.seconds, gap)
-        except InfeasibleConstraintException:
-            return Answer(infeasible=True, finished=True)
-        except subprocess.TimeoutExpired:
-            return Answer()
-        except Exception as error:
-            if self._run.interrupted:  # Ctrl-C reaches the solver's process too.
-                return Answer()
-            raise SolverError(f"{self._name} failed: {error}") from error
-        if report.infeasible:
-            # CBC says so too when the limit cuts its preprocessing short.
-            proven = not self._run.interrupted and time.monotonic() - started < request.seconds
-            return Answer(infeasible=proven, finished=proven)
-        if results.solver.termination_condition in _BROKEN and not self._run.interrupted:
-            raise SolverError(f"{self._name} ended with: {results.solver.termination_condition}")
-        objective = float(pyo.value(cost)) if self._load(results, report) else None
-        if objective is not None and request.on_solution:
-            request.on_solution(objective)
-        bound = _proven(report, objective, gap)
+    def solve(self, matrix: Matrix, request: Request) -> Reply:
+        self._write(matrix)
+        variables = list(self._model.x.values())
+        start = np.full(len(variables), np.nan) if request.start is None else request.start
+        if np.isnan(start[matrix.integer]).any():
+            request = replace(request, start=None)
+        for variable, value in zip(variables, start.tolist(), strict=True):
+            variable.set_value(None if np.isnan(value) else value, skip_validation=True)
+        ending, objective, bound = self.solve_model(self._model, request)
+        values = None
+        if objective is not None:
+            values = np.array([variable.value or 0 for variable in variables], dtype=float)
+            if request.on_solution:
+                request.on_solution(values)
         if bound is not None and request.on_bound:
             request.on_bound(bound)
-        return Answer(objective, bound, finished=report.finished and objective is not None)
+        return Reply(ending, values, bound)
 
-    def _objective(self) -> Any:
-        objectives = list(self._model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1 or objectives[0].sense != pyo.minimize:
-            raise InputError("model: must have exactly one active objective, to minimise")
-        return objectives[0]
+    def _write(self, matrix: Matrix) -> None:
+        held = self._held
+        if held is None or held.rows is not matrix.rows:
+            held, self._model = None, _constraints_of(matrix)
+        model, self._held = self._model, matrix
+        moved = np.ones_like(matrix.integer)
+        if held:
+            moved = (held.lower != matrix.lower) | (held.upper != matrix.upper)
+        for column in np.flatnonzero(moved).tolist():
+            model.x[column].bounds = float(matrix.lower[column]), float(matrix.upper[column])
+        if not held or held.offset != matrix.offset or (held.costs != matrix.costs).any():
+            model.cost.expr = LinearExpression(
+                constant=matrix.offset,
+                linear_coefs=matrix.costs.tolist(),
+                linear_vars=list(model.x.values()),
+            )
 
-    def _call(self, seconds: float, gap: float) -> tuple[Any, Report]:
-        solver, options = find_solver(self._name), solver_options(self._name, seconds, gap)
-        arguments: dict[str, Any] = {"load_solutions": False, "options": options}
-        if math.isfinite(seconds) and not options:
-            arguments["timelimit"] = _whole(seconds)
-        elif math.isfinite(seconds) and self._name == "cbc":
-            # This makes CBC count wall time, and ends it if it overruns its own limit.
-            arguments["timelimit"] = _whole(seconds) + _SECONDS_OF_GRACE
-        with LoggingIntercept(module="pyomo"):
-            results = solver.solve(self._model, **arguments)
-        ended, bound = results.solver.termination_condition, results.problem.lower_bound
-        report = Report(
-            finished=ended == Ended.optimal,
-            infeasible=ended in (Ended.infeasible, Ended.infeasibleOrUnbounded),
-            bound=float(bound) if isinstance(bound, int | float) and abs(bound) < 1e20 else None,
-        )
-        if self._name in _LOG_READERS:
-            return results, _LOG_READERS[self._name](solver._log, report)
-        return results, replace(report, knows_gap=bool(options))
-
-    def _load(self, results: Any, report: Report) -> bool:
-        """Put the solver's plan in the variables, unless it has none or only a relaxed one."""
-        ended = results.solver.termination_condition
-        if not len(results.solution) or ended in (Ended.intermediateNonInteger, Ended.noSolution):
-            return False
-        variables = [v for v in self._model.component_data_objects(pyo.Var) if not v.fixed]
+    def solve_model(
+        self, model: pyo.ConcreteModel, request: Request
+    ) -> tuple[Ending, float | None, float | None]:
+        """The ending, objective and bound. With an objective, the variables hold its plan."""
+        cost = active_objective(model)
+        request = replace(request, gap=request.gap / 2)  # Room for rounding in a solver's files.
+        report = self._call(model, request)
+        if report is None:
+            return "cut short", None, None
+        self._run.interrupted |= report.interrupted  # The solver took Ctrl-C for itself.
+        if report.infeasible or report.maybe_unbounded:
+            # CBC says so too when the limit cuts its preprocessing short.
+            if self._run.interrupted or not request.time_left():
+                return "cut short", None, None
+            return "infeasible" if report.infeasible else "infeasible or unbounded", None, None
+        variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
         integers = [variable for variable in variables if variable.is_integer()]
-        if not (integers or report.finished):
-            return False
-        with LoggingIntercept(module="pyomo"):
-            self._model.solutions.load_from(results, default_variable_value=0)
+        if not integers:
+            report = replace(report, bound=None, exhausted=report.finished)
+        has_plan = report.loaded and (integers or report.finished) and self._round(integers, report)
+        objective = float(pyo.value(cost)) if has_plan else None
+        ending: Ending = "finished" if report.finished and has_plan else "cut short"
+        return ending, objective, _proven(report, objective, request.gap)
+
+    def _call(self, model: pyo.ConcreteModel, request: Request) -> Report | None:
+        interface, run = self._interface, self._run
+        lock = _capturing if interface.in_process else threading.RLock()
+        while not lock.acquire(timeout=0.05):
+            if run.should_stop() or not request.time_left():
+                return None
+        try:
+            with _pyomo_silenced():
+                return interface.solve(model, request, run.threads) if request.time_left() else None
+        except InfeasibleConstraintException:
+            return Report(finished=True, infeasible=True, bound=None)
+        except Exception as error:
+            if run.interrupted:  # Ctrl-C reaches the solver's process too.
+                return None
+            if isinstance(error, SolverError):
+                raise
+            raise SolverError(f"{run.options.solver} failed: {error}") from error
+        finally:
+            lock.release()
+
+    def _round(self, integers: list[pyo.Var], report: Report) -> bool:
+        """False if the solver gave only the values of a relaxation."""
         for variable in integers:
-            if variable.stale or variable.value is None:
-                continue
-            if abs(variable.value - round(variable.value)) > _INTEGER_TOLERANCE:
+            value = variable.value or 0
+            if abs(value - round(value)) > _INTEGER_TOLERANCE:
                 if report.finished:
-                    raise SolverError(f"{self._name} ignored whole numbers; use a MILP solver")
+                    name = self._run.options.solver
+                    raise SolverError(f"{name} ignored whole numbers; use a MILP solver")
                 return False
-            variable.set_value(round(variable.value), skip_validation=True)
+            variable.set_value(round(value), skip_validation=True)
         return True
 
 
+def _constraints_of(matrix: Matrix) -> pyo.ConcreteModel:
+    model, integer, rows = pyo.ConcreteModel(), matrix.integer.tolist(), matrix.rows
+    model.x = pyo.Var(
+        range(len(integer)), domain=lambda _, column: pyo.Integers if integer[column] else pyo.Reals
+    )
+    model.cost, model.rows = pyo.Objective(expr=0), pyo.ConstraintList()
+    variables = list(model.x.values())
+    weights, used = rows.data.tolist(), [variables[column] for column in rows.indices.tolist()]
+    limits = matrix.row_lower.tolist(), matrix.row_upper.tolist()
+    for (first, end), lower, upper in zip(pairwise(rows.indptr.tolist()), *limits, strict=True):
+        body = LinearExpression(linear_coefs=weights[first:end], linear_vars=used[first:end])
+        if lower == upper:
+            model.rows.add(body == lower)
+            continue
+        if lower > -np.inf:
+            model.rows.add(body >= lower)
+        if upper < np.inf:
+            model.rows.add(body <= upper)
+    return model
+
+
 def _proven(report: Report, objective: float | None, gap: float) -> float | None:
-    """A bound equal to the plan's value is no proof: some interfaces give it at any stop."""
+    """A bound equal to the plan's value is no proof where an interface gives it at any stop."""
     if objective is None:
         return None if report.finished else report.bound
     if report.exhausted:
         return objective
     bounds = []
-    if report.bound is not None and report.bound < objective - 1e-9 * abs(objective):
+    if report.bound is not None and (
+        report.own_bound or report.bound < objective - 1e-9 * abs(objective)
+    ):
         bounds.append(report.bound)
     if report.finished and report.knows_gap:
         bounds.append(objective - gap * abs(objective))

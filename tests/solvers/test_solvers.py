@@ -4,6 +4,7 @@ import subprocess
 import highspy
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.appsi.solvers import Highs
 
 import stochmaint as sm
 from stochmaint.core.run import Options, Run
@@ -72,15 +73,15 @@ def test_a_time_limit_gives_a_true_bound_and_no_false_plan(solver):
 
 
 def test_a_solver_that_overruns_without_a_plan_exits_4(cli, monkeypatch):
-    def overrun(*_):
+    def overrun(*_, **__):
         raise subprocess.TimeoutExpired("solver", 1)
 
-    monkeypatch.setattr(other.PyomoBackend, "_call", overrun)
+    monkeypatch.setattr(Highs, "solve", overrun)
     assert cli("solve", "bottling", "--method", "paper", "--solver", "appsi_highs").exit_code == 4
 
 
 def test_infeasibility_claimed_at_the_limit_is_not_believed(monkeypatch):
-    claim = None, Report(finished=False, infeasible=True, bound=None)
+    claim = Report(finished=False, infeasible=True, bound=None)
     monkeypatch.setattr(other.PyomoBackend, "_call", lambda *_: claim)
     milp = Milp(covering(), Run(Options(solver="appsi_highs")))
     assert milp.solve().infeasible

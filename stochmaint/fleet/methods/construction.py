@@ -28,6 +28,10 @@ class Draft:
     def __init__(self, fleet: FleetArrays) -> None:
         self.fleet = fleet
         self.cost = fleet.sunk_cost
+        # Adding and removing a price leaves rounding behind, even where the cost returns to 0.
+        self._drift = 1e-12 * max(
+            fleet.startup_cost, fleet.repair_cost.max(), fleet.stop_cost.max()
+        )
         self._periods = fleet.periods
         self._deadline, self._life = fleet.deadline.tolist(), fleet.life.tolist()
         self._due = [np.flatnonzero(row < fleet.periods).tolist() for row in fleet.deadline]
@@ -100,7 +104,7 @@ class Draft:
         return moved
 
     def is_cheaper_than(self, cost: float) -> bool:
-        return self.cost + ROUNDING * max(self.cost, 1) < cost
+        return self.cost + max(ROUNDING * self.cost, self._drift) < cost
 
     def complete(
         self, facilities: Iterable[int], bias: Callable[[int, int], float] = lambda i, t: 0.0
@@ -236,6 +240,6 @@ def by_period(bias: list[float]) -> Callable[[int, int], float]:
 
 
 def typical_stop_cost(fleet: FleetArrays) -> float:
-    """A positive scale for biases: about the cost of one visit to one facility."""
+    """A scale for biases: about the cost of one visit to one facility."""
     visit = float(fleet.stop_cost.mean() * fleet.outage[:, 0].mean())
-    return visit or fleet.startup_cost / len(fleet.facilities) or 1.0
+    return visit or fleet.startup_cost / len(fleet.facilities) or float(fleet.repair_cost.mean())
