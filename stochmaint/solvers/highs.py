@@ -7,12 +7,14 @@ of the solver's output can deadlock under multiprocessing.
 import math
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from stochmaint.base.errors import SolverError
+from stochmaint.base.numbers import Floats
 from stochmaint.core.run import Run
 from stochmaint.solvers.backend import Ending, Reply, Request
 from stochmaint.solvers.matrix import Matrix
@@ -29,6 +31,7 @@ _ENDINGS: dict[Any, Ending] = {
     _Status.kSolutionLimit: "cut short",
     _Status.kObjectiveTarget: "cut short",
 }
+_TOLERANCE, _STRICT_TOLERANCE = 1e-6, 1e-9
 _MOST_THREADS = 4
 """Workers start anew at each solve, and only a few steps at the root can use them."""
 _MOST_ENTRIES_FOR_JUMP = 50_000
@@ -59,10 +62,18 @@ class HighsBackend:
         else:
             self._update(self._held, matrix)
         self._held = matrix
+        reply = self._attempt(matrix, request)
+        if reply.values is not None and _broken_by_rounding(matrix, reply.values):
+            strict = {**request.highs_options, "mip_feasibility_tolerance": _STRICT_TOLERANCE}
+            self._highs.clearSolver()
+            reply = self._attempt(matrix, replace(request, highs_options=strict))
+        return reply
+
+    def _attempt(self, matrix: Matrix, request: Request) -> Reply:
         self._configure(matrix, request)
         if request.start is not None and (known := np.flatnonzero(~np.isnan(request.start))).size:
             self._highs.setSolution(len(known), known.astype(np.int32), request.start[known])
-        self._run_watched(request)
+        self._run_watched(matrix, request)
         return self._reply(matrix)
 
     def _load(self, matrix: Matrix) -> None:
@@ -107,7 +118,7 @@ class HighsBackend:
             if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise SolverError(f"HiGHS has no option {name} = {value!r}")
 
-    def _run_watched(self, request: Request) -> None:
+    def _run_watched(self, matrix: Matrix, request: Request) -> None:
         failures: list[BaseException] = []
         best_bound = -math.inf
 
@@ -122,7 +133,9 @@ class HighsBackend:
 
         def take(event: Any) -> None:
             if request.on_solution:
-                request.on_solution(np.array(event.data_out.mip_solution))
+                values = np.array(event.data_out.mip_solution)
+                if not _broken_by_rounding(matrix, values):
+                    request.on_solution(values)
 
         def guarded(callback: Callable[[Any], None]) -> Callable[[Any], None]:
             # An exception must not unwind through the solver's C++ frames.
@@ -162,6 +175,12 @@ class HighsBackend:
         solution = self._highs.getSolution()
         values, duals = np.array(solution.col_value), np.array(solution.row_dual)
         return Reply(ending, values, info.objective_function_value, duals)
+
+
+def _broken_by_rounding(matrix: Matrix, values: Floats) -> bool:
+    """Whether a row of whole numbers holds only because 0.9999999 passes for 1."""
+    broken = np.flatnonzero(matrix.excess(matrix.snapped(values)) > 2 * _TOLERANCE)
+    return bool(broken.size and (abs(matrix.rows[broken]) @ ~matrix.integer == 0).any())
 
 
 def _require(status: Any) -> None:

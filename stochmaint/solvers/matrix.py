@@ -58,6 +58,12 @@ class Matrix:
         within = np.clip(values, self.lower, self.upper)
         return np.where(self.integer, np.round(within), within)
 
+    def excess(self, values: Floats) -> Floats:
+        """By row, how far these values pass its limits; negative where they keep clear."""
+        activity = self.rows @ values
+        excess: Floats = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        return excess
+
 
 class NotLinear(Exception):
     """The message names the part of the model that no matrix can hold."""
@@ -160,9 +166,8 @@ class Reader:
         sizes = np.maximum(np.abs(values), units)
         for column in np.flatnonzero(abs(matrix.snapped(values) - values) > _FEASIBILITY * units):
             return str(self.variables[column].name)
-        activity = matrix.rows @ values
-        excess = np.maximum(matrix.row_lower - activity, activity - matrix.row_upper)
-        for row in np.flatnonzero(excess > _FEASIBILITY * (abs(matrix.rows) @ sizes)):
+        allowed = _FEASIBILITY * (abs(matrix.rows) @ sizes)
+        for row in np.flatnonzero(matrix.excess(values) > allowed):
             return str(self._constraints[row].name)
         return None
 
@@ -180,12 +185,11 @@ class Reader:
         self.variables += new
         self._columns.update((id(variable), column) for column, variable in enumerate(new, first))
         lower, upper = _bounds(new)
-        rows = old.rows.copy()
-        rows.resize(len(old.row_lower), len(self.variables))
+        shape = len(old.row_lower), len(self.variables)
         self.matrix = replace(
             old,
             costs=np.append(old.costs, np.zeros(len(new))),
-            rows=rows,
+            rows=sparse.csr_array((old.rows.data, old.rows.indices, old.rows.indptr), shape=shape),
             lower=np.append(old.lower, lower),
             upper=np.append(old.upper, upper),
             integer=np.append(old.integer, [variable.is_integer() for variable in new]),
