@@ -1,4 +1,4 @@
-"""One plain message, naming the field and the mend, from pydantic's validation report."""
+"""One plain message, naming the field and the fix, from pydantic's validation report."""
 
 import reprlib
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-_MENDS = {
+_FIXES = {
     "greater_than": "must be above {gt:g}",
     "greater_than_equal": "must be {ge:g} or more",
     "less_than": "must be below {lt:g}",
@@ -41,8 +41,8 @@ def explain(error: ValidationError, document: object) -> str:
     if kind in _COMPLETE:
         cause = _COMPLETE[kind].format(**context)
     else:
-        mend = _MENDS[kind].format(**context) if kind in _MENDS else first["msg"]
-        cause = f"{mend}, not {reprlib.repr(given)}"
+        fix = _FIXES[kind].format(**context) if kind in _FIXES else first["msg"]
+        cause = f"{fix}, not {reprlib.repr(given)}"
     place = _place(first["loc"], document)
     return f"{place}: {cause}" if place else cause
 
