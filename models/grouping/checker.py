@@ -1,5 +1,7 @@
 """Price a grouping plan over its scenarios, without a solver."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,8 @@ from stochmaint.models.grouping.recourse import Recourse, best_recourse, surchar
 from stochmaint.models.plan import Check
 from stochmaint.models.risk import objective_value
 from stochmaint.scenario_gen.scenarios import Scenarios, ScenarioSet
+
+Poll = Callable[[], None]
 
 
 def check(problem: GroupingProblem, plan: GroupingPlan) -> Check:
@@ -40,9 +44,16 @@ def cap_violations(visits: Visits, decisions: Decisions) -> tuple[str, ...]:
 
 
 def price(
-    costs: Costs, decisions: Decisions, scenarios: ScenarioSet, threads: int = 1
+    costs: Costs,
+    decisions: Decisions,
+    scenarios: ScenarioSet,
+    threads: int = 1,
+    poll: Poll = lambda: None,
 ) -> tuple[float, Recourse]:
-    """The objective and the use of the windows. Only CVaR keeps every scenario's cost."""
+    """The objective and the use of the windows. Only CVaR keeps every scenario's cost.
+
+    `poll` is called between blocks of scenarios, and may raise to end the work.
+    """
 
     def solve(block: Scenarios) -> tuple[Scenarios, Recourse]:
         return block, best_recourse(costs.visits, decisions, costs.of(block))
@@ -51,6 +62,8 @@ def price(
     totals, weights = [np.empty(0)], [np.empty(0)]
     threads = threads if scenarios.count > 50_000 else 1
     for block, found in thread_map(solve, scenarios.blocks(), threads):
+        if usage.any():
+            poll()
         mean += objective_value(found.costs, block.probabilities, None)
         usage, visited = usage + found.usage, visited + found.visited
         if costs.cvar:

@@ -1,7 +1,13 @@
 """Seeded fleets of pumps like the paper's two."""
 
+from stochmaint.base.errors import InputError
 from stochmaint.base.intervals import stream
-from stochmaint.models.grouping.problem import Component, Discretization, GroupingProblem
+from stochmaint.models.grouping.problem import (
+    MOST_COMPONENTS,
+    Component,
+    Discretization,
+    GroupingProblem,
+)
 
 
 def generate(
@@ -11,6 +17,10 @@ def generate(
 
     Shapes, the threshold, the windows and the costs lie around those of the paper's section 6.1.
     """
+    if isinstance(components, bool) or components not in range(1, MOST_COMPONENTS + 1):
+        raise InputError(
+            f"components: must be a whole number from 1 to {MOST_COMPONENTS:,}, not {components!r}"
+        )
     draw = stream(seed).uniform
 
     def pump(number: int) -> Component:
@@ -34,5 +44,5 @@ def generate(
         window_length=3,
         horizon=1000,
         discretization=Discretization(points=points),
-        components=tuple(pump(number) for number in range(1, components + 1)),
+        components=tuple(pump(number) for number in range(1, int(components) + 1)),
     )

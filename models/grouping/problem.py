@@ -23,6 +23,7 @@ from stochmaint.models.grouping.component import JointScenario, distribution
 from stochmaint.models.risk import Cvar
 from stochmaint.scenario_gen.discretization import AnyRule
 
+MOST_COMPONENTS = 20_000
 MOST_COSTS = 20_000_000
 MOST_CAPPED_WINDOWS = 12
 
@@ -75,7 +76,7 @@ class GroupingProblem(Problem):
     """The time from now to window 1, and between windows."""
     horizon: Positive | None = None
     """The system's remaining life."""
-    components: Annotated[tuple[Component, ...], Field(min_length=1, max_length=20_000)]
+    components: Annotated[tuple[Component, ...], Field(min_length=1, max_length=MOST_COMPONENTS)]
     discretization: Discretization = Discretization()
     scenarios: Annotated[tuple[JointScenario, ...], Field(min_length=1)] | None = None
     """Joint scenarios, for correlated degradation, in place of independent outcomes."""
@@ -104,6 +105,11 @@ class GroupingProblem(Problem):
     @property
     def names(self) -> list[str]:
         return [component.name for component in self.components]
+
+    def with_earlier_defaults(self) -> Self:
+        if "method" in self.discretization.model_fields_set:
+            return self
+        return self.replace(discretization=self.discretization.replace(method="bracket_mean"))
 
     def priced_by_level(self, component: Component) -> bool:
         """Whether its costs follow from its degradation, and are not given as `window_costs`."""

@@ -56,7 +56,7 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
     def choose(self, problem: GroupingProblem, run: Run) -> tuple[str, str]:
         from stochmaint.grouping.methods import sizes
 
-        return sizes.choose(problem)
+        return sizes.choose(problem, run.options.time_limit)
 
     def program(self, problem: GroupingProblem, run: Run, continuous: bool = False) -> "Program":
         from stochmaint.grouping.methods.program import ContinuousProgram, GroupingProgram

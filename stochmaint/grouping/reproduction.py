@@ -179,6 +179,6 @@ def _plot_design(design: pd.DataFrame) -> "Figure":
             axes.plot(line.downtime_cost, line.VSS, marker=marker, label=f"Setup cost {setup}")
         axes.set(xscale="log", xlabel="Downtime cost per time unit")
         axes.set_title(f"Preparation cost {preparation}")
-    panels[0].set_ylabel("VSS (cost units)")
+    panels[0].set_ylabel("VSS")
     panels[0].legend(frameon=False)
     return figure

@@ -14,6 +14,7 @@ from stochmaint.base.compiled import jit
 from stochmaint.base.numbers import Floats
 from stochmaint.base.threads import thread_map
 from stochmaint.grouping.methods.search import set_costs, set_setups, surcharges_by_row
+from stochmaint.models.grouping.checker import Poll
 from stochmaint.models.grouping.costs import Costs
 from stochmaint.models.grouping.plan import Decision, Decisions
 
@@ -28,7 +29,8 @@ def applies(costs: Costs) -> bool:
 
 
 class Expectation:
-    def __init__(self, costs: Costs, threads: int = 1) -> None:
+    def __init__(self, costs: Costs, threads: int = 1, poll: Poll = lambda: None) -> None:
+        self._poll = poll
         sizes = np.diff(costs.first_rows)
         owners = np.repeat(np.arange(len(sizes)), sizes)
         self._tables = np.array(
@@ -48,6 +50,8 @@ class Expectation:
 
     def __call__(self, decisions: Decisions) -> float:
         def add_up(piece: tuple[int, int]) -> float:
+            if piece[0]:
+                self._poll()
             return _add_up(
                 self._tables, decisions, self._probabilities, self._first_rows, self._setups,
                 self._split, *piece,

@@ -15,7 +15,7 @@ from stochmaint.base.numbers import Floats
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.grouping.methods import sample_search, sizes
-from stochmaint.grouping.methods.review import with_continuous_law
+from stochmaint.grouping.methods.review import limits_of_the_laws, with_continuous_law
 from stochmaint.grouping.methods.search import everyone
 from stochmaint.models.grouping import checker
 from stochmaint.models.grouping.costs import (
@@ -79,6 +79,8 @@ class GroupingProgram(Program):
         else:
             self.sample_size = max(min(100, 6000 // (count * problem.windows)), 2)
         self._prepare()
+        for remark in limits_of_the_laws(problem, self.curves):
+            run.note(remark)
 
     def _prepare(self) -> None:
         self.curves, outcomes, self._laws = zip(*self._each(self._tabulate), strict=True)
@@ -169,11 +171,14 @@ class GroupingProgram(Program):
             return super().solve_sample(scenarios, seconds)
         deadline, nodes = self.run.elapsed() + seconds, itertools.count()
 
-        def stop(cost: float, bound: float) -> bool:
-            late = self.run.should_stop() or self.run.elapsed() > deadline
-            return late or next(nodes) >= _NODES_PER_SAMPLE
+        def late() -> bool:
+            return self.run.should_stop() or self.run.elapsed() > deadline
 
-        return sample_search.best_for_sample(self.visits, self.cost_table(scenarios), stop)
+        def stop(cost: float, bound: float) -> bool:
+            return late() or next(nodes) >= _NODES_PER_SAMPLE
+
+        sample = self.cost_table(scenarios)
+        return sample_search.best_for_sample(self.visits, sample, stop, late=late)
 
     def refine(self, first_stage: Decisions, scenarios: Scenarios) -> Decisions:
         found = best_recourse(self.visits, first_stage, self.cost_table(scenarios))

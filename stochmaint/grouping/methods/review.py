@@ -1,5 +1,6 @@
-"""A result on discretized laws, set beside the same plan under the laws themselves."""
+"""A result beside the laws that were discretized, and what the model leaves out of them."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -9,6 +10,7 @@ from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.models.grouping.continuous_law import cost_and_saving
 from stochmaint.models.grouping.costs import Costs
+from stochmaint.models.grouping.curves import CostCurve, LifeCurve
 from stochmaint.models.grouping.plan import Decisions
 from stochmaint.models.grouping.problem import GroupingProblem
 from stochmaint.reports.digits import estimate, number
@@ -16,6 +18,7 @@ from stochmaint.two_stage.values import EVALUATION
 
 _MUCH = 0.2
 """Of the VSS, or of the part of the cost that a plan can change."""
+_RARE = 0.005
 _LITTLE = 0.02
 """Of a setup."""
 
@@ -73,3 +76,33 @@ def _say(problem: GroupingProblem, misses: str, run: Run) -> None:
         f"The discretization is too coarse: {misses}. "
         f"Use {rule}, or --method saa --set continuous=true."
     )
+
+
+def limits_of_the_laws(
+    problem: GroupingProblem, curves: Sequence[CostCurve | None]
+) -> Iterator[str]:
+    """Notes on what the model cannot honour, or knows only within an error."""
+    wearing = [curve for curve in curves if curve and not isinstance(curve, LifeCurve)]
+    if any(curve.process.as_read() != curve.process for curve in wearing):
+        yield (
+            "The gauge is noisy. Today's levels allow for that, but window 1 is taken to show the "
+            "true level, which overstates what insuring is worth."
+        )
+    returns = [
+        curve.process.failure_probability(interval, curve.margin)
+        - (1 - curve.process.cdf(interval, curve.margin))
+        for curve in wearing
+        if not curve.process.monotone and curve.margin > 0
+        for interval in [curve.renewal.interval]
+    ]
+    if (most := float(max(returns, default=0.0))) > _RARE:
+        yield (
+            "A level that passes its threshold, and is back before window 1, is not counted as a "
+            f"failure. That has a probability of up to {most:.1%}."
+        )
+    rates = [curve.computed_rate for curve in curves if curve and curve.computed_rate]
+    if error := sum(rate.error for rate in rates if rate.simulated) * (problem.horizon or 0.0):
+        yield (
+            f"Cost rates were simulated. Their error may shift RP, EV, EEV and WS together by up "
+            f"to {number(float(f'{error:.2g}'))}, which no bound or interval includes."
+        )

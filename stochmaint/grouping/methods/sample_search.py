@@ -15,6 +15,7 @@ from stochmaint.base.compiled import jit
 from stochmaint.base.numbers import Floats
 from stochmaint.grouping.methods.search import (
     CHOICES,
+    ROUNDING,
     Node,
     Search,
     everyone,
@@ -35,9 +36,16 @@ def applies(visits: Visits) -> bool:
 
 
 def best_for_sample(
-    visits: Visits, sample: CostTable, stop: Callable[[float, float], bool], gap: float = 1e-13
+    visits: Visits,
+    sample: CostTable,
+    stop: Callable[[float, float], bool],
+    gap: float = ROUNDING,
+    late: Callable[[], bool] = lambda: False,
 ) -> tuple[Decisions, float]:
-    """The best decisions found until `stop(cost, bound)`, and a proven lower bound."""
+    """The best decisions found until `stop(cost, bound)`, and a proven lower bound.
+
+    `stop` is asked once a node, and `late` within the work on one.
+    """
 
     def price(decisions: Decisions) -> float:
         return float(sample.probabilities @ best_recourse(visits, decisions, sample).costs)
@@ -45,15 +53,17 @@ def best_for_sample(
     # Window 1 alone serves only a plan that insures everything. That plan is priced here,
     # and the relaxation covers all others.
     search = Search(price, everyone(visits, Decision.INSURE), gap)
-    relaxation = _Relaxation(visits, sample, search)
+    relaxation = _Relaxation(visits, sample, search, late)
     root = relaxation.at_root()
     bound = search.run(root, relaxation.at_node, lambda bound: stop(search.cost, bound))
     return search.best, bound
 
 
 class _Relaxation:
-    def __init__(self, visits: Visits, sample: CostTable, search: Search) -> None:
-        self._search, self._visits = search, visits
+    def __init__(
+        self, visits: Visits, sample: CostTable, search: Search, late: Callable[[], bool]
+    ) -> None:
+        self._search, self._visits, self._late = search, visits, late
         if len(sample.table) > sample.rows.size:  # Most outcomes were not drawn.
             rows = np.arange(sample.rows.size, dtype=np.int32).reshape(sample.rows.shape)
             sample = CostTable(sample.table[sample.rows.ravel()], rows, sample.probabilities)
@@ -85,7 +95,7 @@ class _Relaxation:
             bound = float(self._weights @ sums.min(axis=1))
             for excluded in decided[decided > 0]:
                 search.prunes(excluded)
-            stalled = bound - before <= 1e-4 * (bound - first)
+            stalled = bound - before <= 1e-4 * (bound - first) or self._late()
             undecided = decisions == Decision.FORESEE
             if sweep % 5 == 1 or stalled:
                 search.offer(np.where(undecided, preference < 0, decisions).astype(np.int8))
@@ -94,9 +104,8 @@ class _Relaxation:
         if not undecided.any():
             return Node(bound, decisions, None)
         # Large prices mark a component on which the scenarios disagree.
-        doubt = (
-            np.abs(prices) @ self._weights / (np.abs(preference) + 1e-3 * (bound - first) + 1e-12)
-        )
+        floor = 1e-3 * max(bound - first, 0.0) + (ROUNDING * abs(bound) or 1.0)
+        doubt = np.abs(prices) @ self._weights / (np.abs(preference) + floor)
         return Node(bound, decisions, int(np.argmax(np.where(undecided, doubt, -1.0))))
 
 

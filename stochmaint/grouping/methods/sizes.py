@@ -12,7 +12,7 @@ _MOST_STREAMED = 10**9
 _MOST_LISTED = 2 * 10**8
 _MOST_SET_COSTS = 4 * 10**7
 _MOST_FORESEEN = 20
-_COMFORTABLE_SHARE = 0.15
+_COMFORTABLE_SHARE, _COMFORTABLE_SECONDS = 0.15, 10
 
 
 def scenario_count(problem: GroupingProblem) -> int:
@@ -37,8 +37,10 @@ def most_modelled(problem: GroupingProblem) -> int:
     return min(200_000 // (len(problem.components) * problem.windows), 10_000)
 
 
-def suits_enumeration(problem: GroupingProblem) -> bool:
+def suits_enumeration(problem: GroupingProblem, seconds: float | None = None) -> bool:
     share = 1.0 if problem.cvar else _COMFORTABLE_SHARE
+    if seconds is not None:
+        share *= min(max(seconds, 0.1) / _COMFORTABLE_SECONDS, 1.0)
     return scenario_count(problem) <= share * most_enumerated(problem)
 
 
@@ -68,10 +70,10 @@ def suits_lagrangian(problem: GroupingProblem) -> bool:
     )
 
 
-def choose(problem: GroupingProblem) -> tuple[str, str]:
+def choose(problem: GroupingProblem, seconds: float | None) -> tuple[str, str]:
     scenarios = scenario_count(problem)
     count = spell_count(scenarios)
-    if not suits_enumeration(problem):
+    if not suits_enumeration(problem, seconds):
         if problem.cvar:
             return "exact", "sampling cannot honour cvar"
         return "saa", f"{count} scenarios are too many to go through, so they are sampled"
