@@ -1,6 +1,7 @@
 """Discrete stand-ins for a law: a rise over one interval, a lifetime, or any distribution."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, get_args
@@ -26,21 +27,37 @@ _MOST_GAUSSIAN = 50
 _ORDER = 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Discrete:
-    """A distribution on finitely many rising points.
+    """A distribution on finitely many points, which it keeps in rising order.
 
-    `costs` has each point's mean cost where a `cost` was followed, and is otherwise None.
+    By default they are equally likely. `costs` has each point's mean cost where a `cost` was
+    followed, and is otherwise None.
     """
 
     points: Floats
     probabilities: Floats
-    costs: Floats | None = None
+    costs: Floats | None
 
-    def __post_init__(self) -> None:
-        for array in (self.points, self.probabilities, self.costs):
+    def __init__(
+        self,
+        points: ArrayLike,
+        probabilities: ArrayLike | None = None,
+        costs: ArrayLike | None = None,
+    ) -> None:
+        values = _finite_list("points", points)
+        even = np.full(len(values), 1 / len(values))
+        sizes = even if probabilities is None else _finite_list("probabilities", probabilities)
+        if len(sizes) != len(values):
+            raise InputError(f"probabilities: has {len(sizes)} entries for {len(values)} points")
+        if sizes.min() < 0 or abs(sizes.sum() - 1) > 1e-9:
+            raise InputError("probabilities: must each be 0 or more and sum to 1")
+        order = np.argsort(values, kind="stable")
+        for name, given in {"points": values, "probabilities": sizes, "costs": costs}.items():
+            array = None if given is None else np.asarray(given, dtype=float)[order]
             if array is not None:
                 array.setflags(write=False)
+            object.__setattr__(self, name, array)
 
     def moment(self, order: int) -> float:
         return float(self.probabilities @ self.points**order)
@@ -48,6 +65,14 @@ class Discrete:
     @property
     def mean(self) -> float:
         return self.moment(1)
+
+
+def _finite_list(name: str, given: ArrayLike) -> Floats:
+    with suppress(TypeError, ValueError):
+        values = np.asarray(given, dtype=float)
+        if values.ndim == 1 and values.size and np.isfinite(values).all():
+            return values
+    raise InputError(f"{name}: must be a list of one or more finite numbers")
 
 
 @dataclass(frozen=True)
