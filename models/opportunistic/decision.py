@@ -40,7 +40,7 @@ class Decision:
             return "Nothing is due: no maintenance at this inspection."
         return (
             f"Replace {len(self.replaced)} of {len(self.table)} components: cost "
-            f"{self.visit.cost:,.6g}, duration {self.visit.duration:,.6g}, "
+            f"{self.visit.cost:,.6g}, duration {self.visit.duration:,.4g}, "
             f"{self.visit.cost_saving:,.6g} cheaper than separate visits."
         )
 
@@ -64,7 +64,9 @@ def decide(
     level = _per_component(problem, "levels", levels, problem.column("level"))
     shock = _per_component(problem, "shocks", shocks, problem.column("mean_shock"))
     paths = problem.disassembly()
-    action, shocked = _apply_steps(Wear(problem), paths, policy, level, shock)
+    # A noisy gauge may read better than new.
+    wear = np.maximum([c.wear(x) for c, x in zip(problem.components, level, strict=True)], 0.0)
+    action, shocked = _apply_steps(Wear(problem), paths, policy, wear, shock)
     shock = np.where(shocked, shock, 0.0)
     replaced = np.isin(action, REPLACEMENTS)
     names = np.array(problem.names, dtype=object)
@@ -150,11 +152,15 @@ def _per_component(
         given = dict(zip(problem.names, listed, strict=True))
     require_components(problem, field, given)
     values = []
-    for name, default in zip(problem.names, defaults, strict=True):
+    for component, default in zip(problem.components, defaults, strict=True):
+        name = component.name
         if name not in given and math.isnan(default):
             raise InputError(f"{field}: '{name}' is missing; give a value for every component")
         value = given.get(name, default)
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
-            raise InputError(f"{field} ({name}): must be a finite number, 0 or more, not {value!r}")
+        signed = field == "levels" and component.may_read_below_zero
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+        if not (is_number and (signed or value >= 0)):
+            wanted = "a finite number" if signed else "a finite number, 0 or more"
+            raise InputError(f"{field} ({name}): must be {wanted}, not {value!r}")
         values.append(float(value))
     return np.array(values)

@@ -1,6 +1,8 @@
 """A series system whose components wear, share a setup and obstruct one another."""
 
 import math
+from collections.abc import Hashable
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -9,10 +11,19 @@ from pydantic import Field, model_validator
 
 from stochmaint.base.errors import InputError
 from stochmaint.base.numbers import Floats
-from stochmaint.models.data import Data, Name, NonNegative, Positive, Problem, require_unique
+from stochmaint.models.data import (
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Problem,
+    require_unique,
+)
+from stochmaint.models.laws import Wearing
 from stochmaint.models.opportunistic import structure
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.scenario_gen.gamma import GammaProcess
+from stochmaint.scenario_gen.law import Process
 
 MOST_COMPONENTS = 1000
 _SHORTEST_LIFE, _LONGEST_LIFE = 1e-9, 1e12
@@ -22,17 +33,11 @@ Row = Annotated[tuple[Annotated[int, Field(ge=0, le=1)], ...], Field(max_length=
 Pair = Annotated[tuple[Name, ...], Field(min_length=2, max_length=2)]
 
 
-class Component(Data):
-    """A component that degrades as a gamma process."""
+class Component(Wearing):
+    """A component that wears. The model takes its wear as a stationary gamma process (α, β)."""
 
     name: Name
-    shape: Positive
-    """The gamma process's shape per time unit (α)."""
-    scale: Positive | None = None
-    """The gamma process's scale (β). Give this or `rate`."""
-    rate: Positive | None = None
-    """The gamma process's rate, 1 / scale."""
-    failure_threshold: Positive
+    failure_threshold: Number
     """The level at which the component has failed (L)."""
     replace_time: NonNegative
     """The duration of a replacement, once the component is off."""
@@ -48,12 +53,16 @@ class Component(Data):
     """The scale of the half-normal damage on top of `shock_location` (σ)."""
     disassembly_path: Names = ()
     """The other components that must come off to replace this one."""
-    level: NonNegative | None = None
+    level: Number | None = None
     """Today's measured level. With one for every component, results add today's decision."""
 
     @model_validator(mode="after")
     def _has_a_usable_process(self) -> Self:
-        life = self.failure_threshold * self.process.rate / self.shape
+        if not self.has_process:
+            raise InputError("shape: is missing; add it, or a law")
+        if (self.level or 0.0) < 0 and not self.may_read_below_zero:
+            raise InputError(f"level: must be 0 or more, not {self.level:g}")
+        life = self.wear_limit * self.gamma.rate / self.gamma.shape
         if not _SHORTEST_LIFE <= life <= _LONGEST_LIFE:
             raise InputError(
                 f"the mean wear reaches failure_threshold after {life:.3g} time units; check shape "
@@ -63,13 +72,23 @@ class Component(Data):
         return self
 
     @property
-    def process(self) -> GammaProcess:
-        return GammaProcess(self.shape, rate=self.rate, scale=self.scale)
+    def may_read_below_zero(self) -> bool:
+        return (self.law, self.new_level, self.direction) != (None, None, None)
+
+    @property
+    def gamma(self) -> GammaProcess:
+        """Its process, or the gamma process that stands in for a new component's."""
+        process = self.process
+        if isinstance(process, GammaProcess):
+            return process
+        new = process.new()
+        match = _matching if isinstance(new, Hashable) else _matching.__wrapped__
+        return match(new, self.wear_limit)
 
     @property
     def mean_life(self) -> float:
         """The mean time from new to failure, without shocks."""
-        return float(self.process.rul_mean(self.failure_threshold))
+        return float(self.gamma.rul_mean(self.wear_limit))
 
     @property
     def mean_shock(self) -> float:
@@ -78,8 +97,17 @@ class Component(Data):
 
     def reliability(self, level: ArrayLike, interval: ArrayLike, shock: ArrayLike = 0.0) -> Floats:
         """The chance of surviving `interval` from `level` (Eq. 14), or after a shock (Eq. 15)."""
-        margin = self.failure_threshold - np.asarray(level, float) - np.asarray(shock, float)
-        return 1 - self.process.failure_probability(interval, margin)
+        margin = self.wear_limit - self.wear(np.asarray(level, float)) - np.asarray(shock, float)
+        return 1 - self.gamma.failure_probability(interval, margin)
+
+
+@lru_cache(maxsize=MOST_COMPONENTS)
+def _matching(process: Process, limit: float) -> GammaProcess:
+    """The same mean and variance of wear at the median life."""
+    life = float(process.rul_quantile(0.5, limit))
+    if not math.isfinite(life):
+        raise InputError("law: most new components never reach failure_threshold; check both")
+    return GammaProcess.matching(process, life)
 
 
 class OpportunisticProblem(Problem):
@@ -144,6 +172,24 @@ class OpportunisticProblem(Problem):
     def column(self, field: str) -> Floats:
         """One number of every component, such as "preventive_cost"."""
         return np.array([getattr(component, field) for component in self.components], dtype=float)
+
+    def levels_at(self, wear: Floats) -> Floats:
+        """Wear as the gauges show it, with the components along the last axis."""
+        return np.asarray(self.column("sign") * wear + np.nan_to_num(self.column("new_level")))
+
+    def unhonoured_laws(self) -> str | None:
+        """A warning, if a gamma process has to stand in for some component's law."""
+        others = [c for c in self.components if not isinstance(c.process, GammaProcess)]
+        if not others:
+            return None
+        more = f" and {len(others) - 1} more" if len(others) > 1 else ""
+        return (
+            f"opportunistic cannot honour the law of '{others[0].name}'{more} "
+            f"({others[0].process.describe()}). A stationary gamma process stands in, with a new "
+            "component's mean and variance of wear at its median life. It knows nothing of a "
+            "unit's age or own pace, and acts too late on wear that speeds up; "
+            "the grouping model honours the law."
+        )
 
     def disassembly(self) -> structure.Flags:
         """The matrix D: whether replacing the row's component takes off the column's."""

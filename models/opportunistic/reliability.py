@@ -9,12 +9,13 @@ from stochmaint.models.opportunistic.problem import OpportunisticProblem
 
 
 class Wear:
-    """The gamma processes of all components, as arrays."""
+    """The gamma processes of all components, as arrays. Levels are in wear, which rises from 0."""
 
     def __init__(self, problem: OpportunisticProblem) -> None:
-        self.shape = problem.column("shape")
-        self.scale = np.array([component.process.scale for component in problem.components])
-        self.failure_threshold = problem.column("failure_threshold")
+        processes = [component.gamma for component in problem.components]
+        self.shape = np.array([process.shape for process in processes])
+        self.scale = np.array([process.scale for process in processes])
+        self.failure_threshold = problem.column("wear_limit")
 
     def shape_over(self, interval: float) -> Floats:
         return np.maximum(self.shape * interval, 1e-300)

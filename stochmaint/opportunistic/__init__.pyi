@@ -5,8 +5,8 @@ from ._model import OpportunisticPlan as OpportunisticPlan
 from ._model import OpportunisticProblem as OpportunisticProblem
 from ._model import Policy as Policy
 from ._model import generate as generate
-from .inspection import decide as decide
-from .inspection import group_cost as group_cost
+from .lookup import decide as decide
+from .lookup import group_cost as group_cost
 from .plots import plot_sensitivity_study as plot_sensitivity_study
 from .plots import plot_trace as plot_trace
 from .studies import PolicyComparison as PolicyComparison

@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 from stochmaint.core.definition import Definition, Method, Solution
 from stochmaint.core.result import Result
 from stochmaint.core.run import Run
+from stochmaint.fitting import components
 from stochmaint.models.opportunistic.decision import stated_policy
 from stochmaint.models.opportunistic.plan import OpportunisticPlan
 from stochmaint.models.opportunistic.problem import Component, OpportunisticProblem
 from stochmaint.models.plan import Check
-from stochmaint.opportunistic import summary as description
-from stochmaint.opportunistic.settings import (
+from stochmaint.opportunistic import summary
+from stochmaint.opportunistic.methods.settings import (
     EvaluationSettings,
     SearchSettings,
     SwarmSettings,
@@ -49,19 +50,12 @@ class Opportunistic(Definition[OpportunisticProblem, OpportunisticPlan]):
     papers: ClassVar[Mapping[str, str]] = {"dinh2022": f"{_HOME}.reproduction:reproduce"}
 
     def prepare(self, document: dict[str, Any], folder: Path) -> dict[str, Any]:
-        source = document.get("components")
-        if not (isinstance(source, str) or (isinstance(source, dict) and "file" in source)):
-            return document
-        from stochmaint.files.components import read_components
-
-        fields = list(Component.model_fields)
-        table = read_components(source, folder, fields, lists=("disassembly_path",))
-        return document | {"components": table}
+        return components.with_components(
+            document, folder, OpportunisticProblem, Component, lists=("disassembly_path",)
+        )
 
     def extend_schema(self, schema: dict[str, Any]) -> None:
-        from stochmaint.files.schema import allow_table
-
-        allow_table(schema, "components")
+        components.extend_schema(schema)
 
     def choose(self, problem: OpportunisticProblem, run: Run) -> tuple[str, str]:
         return "de", "it has no weights to tune, and does as well as the swarm"
@@ -74,8 +68,8 @@ class Opportunistic(Definition[OpportunisticProblem, OpportunisticPlan]):
     def evaluate(
         self, problem: OpportunisticProblem, plan: OpportunisticPlan, run: Run
     ) -> Solution:
-        from stochmaint.opportunistic.evaluation import price
-        from stochmaint.opportunistic.simulation import Simulator
+        from stochmaint.opportunistic.simulation.evaluation import price
+        from stochmaint.opportunistic.simulation.simulator import Simulator
 
         simulator = Simulator(problem, run, run.settings.warm_up)
         with run.catching_interrupt():
@@ -85,4 +79,4 @@ class Opportunistic(Definition[OpportunisticProblem, OpportunisticPlan]):
         return OpportunisticPlan(policy=stated_policy(problem, None))
 
     def describe(self, result: Result) -> Sequence[Section]:
-        return description.sections(result)
+        return summary.sections(result)

@@ -71,7 +71,6 @@ def plot_trace(
         for action, level in zip(REPLACEMENTS, levels.loc[name].to_numpy()[::-1], strict=True):
             axes.axhline(level, color=_MARKS[action][0], linestyle=":", linewidth=1, zorder=0)
         axes.set_title(literal(name), loc="left", fontsize="medium", pad=3)
-        axes.set_ylim(bottom=0)
     panels[-1].set_xlabel("Time (dotted: the level from which each action applies)")
     figure.supylabel("Degradation level", fontsize="medium")
     keys = [

@@ -17,9 +17,9 @@ from stochmaint.core.run import Options, Run
 from stochmaint.models.data import Data, PositiveCount, Probability
 from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
-from stochmaint.opportunistic import estimates
-from stochmaint.opportunistic.arguments import PolicySource, as_policy
-from stochmaint.opportunistic.simulation import Purpose, Simulator, Tally
+from stochmaint.opportunistic.lookup import PolicySource, as_policy
+from stochmaint.opportunistic.simulation import estimates
+from stochmaint.opportunistic.simulation.simulator import Purpose, Simulator, Tally
 from stochmaint.studies.sweeps import sweep
 
 Study = Literal["disassembly", "setup", "both"]
@@ -142,10 +142,10 @@ def trace(
             "inspection": numbers,
             "time": numbers * policy.interval,
             "component": system.names * inspections,
-            "start": start.ravel(),
-            "level": found.ravel(),
+            "start": system.levels_at(start).ravel(),
+            "level": system.levels_at(found).ravel(),
             "action": actions.ravel().tolist(),
-            "after": after.ravel(),
+            "after": system.levels_at(after).ravel(),
         }
     )
 

@@ -1,10 +1,11 @@
 """A policy and its consequences, in words for a maintenance engineer."""
 
-import pandas as pd
+from typing import cast
 
 from stochmaint.core.result import Result
 from stochmaint.models.opportunistic.decision import as_chance, decide
 from stochmaint.models.opportunistic.plan import Policy
+from stochmaint.reports.digits import estimate, number
 from stochmaint.reports.summary import Section
 
 
@@ -26,14 +27,14 @@ def _policy(result: Result) -> Section:
     preventive, economic, structural = map(as_chance, policy.thresholds)
     lines = [
         "The cost above is this policy's long-run cost per time unit.",
-        f"Inspect every {policy.interval:.4g} time units. Replace what has failed, and each "
+        f"Inspect every {number(policy.interval)} time units. Replace what has failed, and each "
         "component whose chance of surviving to the next inspection is at most:",
         f"  {preventive} in any case (preventive)",
         f"  {economic} if there is a visit anyway (economic)",
         f"  {structural} if the visit takes it off anyway (structural)",
-        "That is, replace from these degradation levels upwards:",
+        "That is, replace once the level has reached:",
     ]
-    return Section("Policy", lines, _rounded(result.tables["levels"]))
+    return Section("Policy", lines, result.tables["levels"])
 
 
 def _long_run(result: Result) -> Section:
@@ -43,7 +44,7 @@ def _long_run(result: Result) -> Section:
     lines = [
         f"Simulated over {result.confidence.samples:,} inspections, with "
         f"{result.confidence.level:.0%} intervals. Costs and rates are per time unit.",
-        f"Availability {_estimate(result, 'availability', '.3%')}",
+        f"Availability in percent {_estimate(result, 'availability', 100)}",
         f"Visits {_estimate(result, 'visit_rate')}",
         f"System failures {_estimate(result, 'failure_rate')}",
         f"Failures in the sample: {result.metrics['failures']:,}" + (worst and f" ({worst})"),
@@ -52,7 +53,10 @@ def _long_run(result: Result) -> Section:
         lines.append("Every inspection led to a visit.")
     costs = result.tables["costs"]
     costs["item"] = costs["item"].str.replace("_", " ")
-    return Section("In the long run", lines, _rounded(costs))
+    costs["cost_rate"] = list(
+        map(estimate, costs["cost_rate"], costs.pop("low"), costs.pop("high"))
+    )
+    return Section("In the long run", lines, costs)
 
 
 def _baseline(result: Result) -> Section:
@@ -60,9 +64,9 @@ def _baseline(result: Result) -> Section:
     baseline = baseline_of(result)
     low, high = result.confidence.intervals["saving_percent"]
     lines = [
-        f"The baseline inspects every {baseline.interval:.4g} time units with the thresholds "
+        f"The baseline inspects every {number(baseline.interval)} time units with the thresholds "
         f"{', '.join(map(as_chance, baseline.thresholds))}.",
-        f"It costs {_estimate(result, 'baseline_cost', '.5g')}.",
+        f"It costs {_estimate(result, 'baseline_cost')}.",
         f"Saving in percent, on the same random numbers: {_estimate(result, 'saving_percent')}",
     ]
     if low <= 0 <= high:
@@ -76,11 +80,7 @@ def _today(result: Result) -> Section:
     return Section("Today", [decision.headline()], touched[["component", "action", "reason"]])
 
 
-def _estimate(result: Result, name: str, spec: str = ".4g") -> str:
+def _estimate(result: Result, name: str, unit: float = 1.0) -> str:
     assert result.confidence is not None
-    low, high = result.confidence.intervals[name]
-    return f"{result.metrics[name]:{spec}} ({low:{spec}} to {high:{spec}})"
-
-
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    return table.map(lambda cell: float(f"{cell:.4g}") if isinstance(cell, float) else cell)
+    figures = (result.metrics[name], *result.confidence.intervals[name])
+    return estimate(*(unit * cast(float, figure) for figure in figures))

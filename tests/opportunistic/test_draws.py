@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from stochmaint.opportunistic import draws
-from stochmaint.opportunistic.kernel import failure_moment
+from stochmaint.opportunistic.simulation import draws
+from stochmaint.opportunistic.simulation.kernel import failure_moment
 
 KEY = np.uint64(20220217)
 

@@ -83,7 +83,7 @@ def test_components_may_come_from_a_table(tmp_path):
             {"components": [component("belt"), component("b", disassembly_path=["blet"])]},
             "components[2].disassembly_path (b): 'blet' is not a component; did you mean 'belt'?",
         ),
-        ({"components": [component(rate=2)]}, "components[1] (a): give exactly one of 'rate'"),
+        ({"components": [component(rate=2)]}, "components[1] (a): give only one of 'rate'"),
         ({"components": [component(shape=1e-200)]}, "components[1] (a): the mean wear reaches"),
         ({"components": [component(), component()]}, "the name 'a' is used 2 times"),
         ({"components": [component(level=1), component("b")]}, "components[2].level (b): is miss"),

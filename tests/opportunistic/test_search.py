@@ -10,7 +10,7 @@ import stochmaint as sm
 from stochmaint.core.run import Run
 from stochmaint.opportunistic import Policy
 from stochmaint.opportunistic.methods.space import Space
-from stochmaint.opportunistic.simulation import Purpose, Simulator
+from stochmaint.opportunistic.simulation.simulator import Purpose, Simulator
 from tests.opportunistic import reference
 from tests.opportunistic.systems import component, system
 
@@ -137,7 +137,7 @@ SCRIPT = f"""
 import json, sys
 import stochmaint as sm
 from stochmaint.core import mpi
-from stochmaint.opportunistic.simulation import Simulator
+from stochmaint.opportunistic.simulation.simulator import Simulator
 
 starts, start = [], Simulator.start
 Simulator.start = lambda *given: starts.append(1) or start(*given)

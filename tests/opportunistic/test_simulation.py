@@ -7,9 +7,10 @@ from hypothesis import given
 
 import stochmaint as sm
 from stochmaint.core.run import Options, Run
-from stochmaint.opportunistic import Policy, compare_policies, draws, kernel, simulation, trace
-from stochmaint.opportunistic.estimates import ACTIONS, Prices
-from stochmaint.opportunistic.simulation import Purpose, Simulator
+from stochmaint.opportunistic import Policy, compare_policies, trace
+from stochmaint.opportunistic.simulation import draws, kernel, simulator
+from stochmaint.opportunistic.simulation.estimates import ACTIONS, Prices
+from stochmaint.opportunistic.simulation.simulator import Purpose, Simulator
 from tests.opportunistic import reference
 from tests.opportunistic.systems import POLICY, component, system, systems
 
@@ -68,7 +69,7 @@ def test_the_simulator_does_what_the_plain_version_does(problem):
 
 
 def test_the_conveyor_does_too_across_polls(monkeypatch):
-    monkeypatch.setattr(simulation, "_STEPS_BETWEEN_POLLS", 1000)
+    monkeypatch.setattr(simulator, "_STEPS_BETWEEN_POLLS", 1000)
     assert_agrees_with_the_reference(CONVEYOR, 500)
 
 

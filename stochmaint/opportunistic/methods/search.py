@@ -16,11 +16,11 @@ from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
-from stochmaint.opportunistic.estimates import Prices
-from stochmaint.opportunistic.evaluation import price
+from stochmaint.opportunistic.methods.settings import Family, SearchSettings, SwarmSettings
 from stochmaint.opportunistic.methods.space import Space
-from stochmaint.opportunistic.settings import Family, SearchSettings, SwarmSettings
-from stochmaint.opportunistic.simulation import Purpose, Simulator
+from stochmaint.opportunistic.simulation.estimates import Prices
+from stochmaint.opportunistic.simulation.evaluation import price
+from stochmaint.opportunistic.simulation.simulator import Purpose, Simulator
 
 _NEAR_THE_EDGE = 1.01
 _ROUNDING = 1e-12

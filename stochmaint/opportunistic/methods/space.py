@@ -11,7 +11,7 @@ from stochmaint.base.errors import InputError
 from stochmaint.base.numbers import Floats
 from stochmaint.models.opportunistic.plan import SHORTEST_INTERVAL, Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
-from stochmaint.opportunistic.settings import Family, SearchSettings
+from stochmaint.opportunistic.methods.settings import Family, SearchSettings
 
 _FREE_THRESHOLDS = {"multi_level": 3, "single_level": 2, "preventive_only": 1}
 _LOWEST_SCORE, _HIGHEST_SCORE = -4.0, 8.0

@@ -1,11 +1,31 @@
-"""One inspection: what to do, and what a visit costs."""
+"""Questions about one inspection: what to do, and what a visit costs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any
 
-from stochmaint.api import ProblemSource, as_problem_of
+from stochmaint.api import ProblemSource, as_plan, as_problem_of
+from stochmaint.base.errors import warn
+from stochmaint.core.result import Result
+from stochmaint.files.text import naming
 from stochmaint.models.opportunistic import decision, savings
+from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
-from stochmaint.opportunistic.arguments import PolicySource, as_policy
+from stochmaint.models.plan import Plan
+
+PolicySource = Policy | OpportunisticPlan | Result | Mapping[str, Any] | str | PathLike[str]
+
+
+def as_policy(
+    system: OpportunisticProblem, source: PolicySource | None, field: str = "policy"
+) -> Policy:
+    """A policy, its keys, or a plan, result or file that holds one; else the problem's own."""
+    with naming(field):
+        if isinstance(source, Mapping) and "policy" not in source:
+            source = Policy.from_dict(source)
+        elif isinstance(source, Plan | Result | Mapping | str | PathLike):
+            source = as_plan(system, source).policy
+    return decision.stated_policy(system, source, field)
 
 
 def decide(
@@ -25,6 +45,8 @@ def decide(
             that is not given.
     """
     system = as_problem_of(OpportunisticProblem, problem)
+    if warning := system.unhonoured_laws():
+        warn(warning)
     return decision.decide(system, levels, as_policy(system, policy), shocks=shocks)
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from stochmaint.base.compiled import jit
 from stochmaint.base.numbers import Floats
-from stochmaint.opportunistic.draws import (
+from stochmaint.opportunistic.simulation.draws import (
     Bits,
     beta,
     bits_at,

@@ -12,9 +12,9 @@ from stochmaint.core.result import Confidence, Metric
 from stochmaint.models.opportunistic.decision import decide
 from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
 from stochmaint.models.plan import Check
-from stochmaint.opportunistic import estimates, kernel
-from stochmaint.opportunistic.settings import DEFAULT_SAMPLES
-from stochmaint.opportunistic.simulation import Simulator, Tally
+from stochmaint.opportunistic.methods.settings import DEFAULT_SAMPLES
+from stochmaint.opportunistic.simulation import estimates, kernel
+from stochmaint.opportunistic.simulation.simulator import Simulator, Tally
 from stochmaint.reports.summary import listing
 
 _FEWEST_REPLACEMENTS = 30
@@ -24,6 +24,8 @@ _UNSEEN_FAILURES = 3
 
 def price(simulator: Simulator, policy: Policy, baseline: Policy | None = None) -> Solution:
     problem, plan = simulator.problem, OpportunisticPlan(policy=policy)
+    if warning := problem.unhonoured_laws():
+        simulator.run.warn(warning)
     policies = [policy] if baseline is None else [policy, baseline]
     tallies = simulator.sample(policies, simulator.run.options.samples or DEFAULT_SAMPLES)
     tally, prices = tallies[0], estimates.Prices(problem)
@@ -97,9 +99,9 @@ def _level_table(simulator: Simulator, policy: Policy) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "component": problem.names,
-            "structural": rule.structural,
-            "economic": rule.economic,
-            "preventive": rule.preventive,
+            "structural": problem.levels_at(rule.structural),
+            "economic": problem.levels_at(rule.economic),
+            "preventive": problem.levels_at(rule.preventive),
             "failure": problem.column("failure_threshold"),
         }
     )

@@ -9,8 +9,8 @@ import pandas as pd
 from stochmaint.base.intervals import LEVEL, Estimate, margin, proportion_estimate
 from stochmaint.base.numbers import Floats
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
-from stochmaint.opportunistic import kernel
-from stochmaint.opportunistic.simulation import Tally
+from stochmaint.opportunistic.simulation import kernel
+from stochmaint.opportunistic.simulation.simulator import Tally
 
 ACTIONS = ("corrective", "preventive", "economic", "structural", "reassemble")
 """In the order of the kernel's columns."""

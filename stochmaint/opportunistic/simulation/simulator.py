@@ -17,7 +17,7 @@ from stochmaint.core.run import Run
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.models.opportunistic.reliability import Wear
-from stochmaint.opportunistic import kernel
+from stochmaint.opportunistic.simulation import kernel
 
 REPLICATIONS = 32
 _STEPS_BETWEEN_POLLS = 2**19
