@@ -8,7 +8,7 @@ from typing import Any
 from stochmaint.base.errors import suggest, warn
 from stochmaint.files.cells import as_text, heading_key, is_missing
 from stochmaint.files.grids import Row
-from stochmaint.files.tables import Table, TableSource, read_table
+from stochmaint.files.tables import Table, read_named
 
 
 def read_components(
@@ -20,8 +20,7 @@ def read_components(
     fields are numbers. `source` is a file's name, or `file` with `TableOptions`.
     """
     known, listed = list(fields), set(lists)
-    named = TableSource.parse(source)
-    table = read_table(named.path(folder), named, known)
+    table = read_named(source, folder, known)
     columns = _columns(table, known)
     names = table.names(columns["name"]) if "name" in columns else [""] * len(table.rows)
     components = []

@@ -1,25 +1,18 @@
 """Tables of numbers with a name for each row and a label for each column."""
 
 import re
-from pathlib import Path
 
 import pandas as pd
 
 from stochmaint.files.cells import Cell, as_text, numbers_in
-from stochmaint.files.tables import TableSource, read_table
+from stochmaint.files.tables import Table
 
 
-def read_matrix(source: object, folder: Path = Path(), *, blanks: bool = False) -> pd.DataFrame:
+def as_matrix(table: Table, *, blanks: bool = False) -> pd.DataFrame:
     """A table of numbers with names down its first column and labels across its header.
 
-    `source` is a DataFrame, a file's name, or `file` with `TableOptions`. Index and columns are
-    text. Blank cells are NaN if `blanks`, and otherwise errors.
+    Index and columns are text. Blank cells are NaN if `blanks`, and otherwise errors.
     """
-    if isinstance(source, pd.DataFrame):
-        table = read_table(source)
-    else:
-        named = TableSource.parse(source)
-        table = read_table(named.path(folder), named)
     used = {n for row in table.rows for n, cell in enumerate(row.cells) if cell is not None}
     labels = [_label(cell) for cell in table.header.cells]
     labels += [""] * (max(used) + 1 - len(labels))
@@ -41,11 +34,9 @@ def read_matrix(source: object, folder: Path = Path(), *, blanks: bool = False) 
         numbers[name] = [table.number(row, column) for column in columns]
         if None in numbers[name] and not blanks:
             raise table.error("is blank; give a number", row, columns[numbers[name].index(None)])
-    matrix = pd.DataFrame(
+    return pd.DataFrame(
         list(numbers.values()), list(numbers), [labels[n] for n in columns], dtype=float
     )
-    matrix.attrs["source"] = table.source
-    return matrix
 
 
 def _label(cell: Cell) -> str:

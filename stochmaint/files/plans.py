@@ -138,10 +138,10 @@ def _records(table: Table, rows: list[Row], columns: _Columns) -> list[dict[str,
     cells: list[list[Any]] = []
     for heading, kind in columns.items() if rows else ():
         column = table.column(heading)
-        if any(kind is text for text in (Name, str, bool)) or get_origin(kind) is Literal:
+        if (is_name := kind is Name or kind is str) or kind is bool or get_origin(kind) is Literal:
             names = dict(zip((row.number for row in table.rows), table.names(column), strict=True))
             texts = [names[row.number] for row in rows]
-            cells.append(texts if kind is Name or kind is str else [text.lower() for text in texts])
+            cells.append(texts if is_name else [text.lower() for text in texts])
         else:
             numbers = (table.number(row, column) for row in rows)
             cells.append([int(n) if n is not None and n == int(n) else n for n in numbers])

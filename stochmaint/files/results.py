@@ -13,7 +13,7 @@ from stochmaint.core import registry
 from stochmaint.core.result import Confidence, Result, Risk, Status, Values
 from stochmaint.files.documents import FORMAT_VERSION, read_document, require_known_version
 from stochmaint.files.strict import Infinities, as_frame, column_kinds, restore_infinities, strict
-from stochmaint.files.text import MEGABYTE, naming
+from stochmaint.files.text import MEGABYTE, TABLE_ENDINGS, naming
 from stochmaint.models.data import Problem
 from stochmaint.models.messages import explain
 
@@ -100,8 +100,8 @@ def load_result(path: str | PathLike[str]) -> Result:
 
 
 def load_plan(path: str | PathLike[str], problem: Problem) -> Any:
-    """The plan for `problem` in a result file, or in a file that holds a plan's tables alone."""
-    if Path(path).suffix.lower() == ".csv":
+    """The plan for `problem` in a result file, a CSV table, a workbook or a file of its own."""
+    if Path(path).suffix.lower() in TABLE_ENDINGS:
         from stochmaint.files.plans import read_plan
 
         return read_plan(path, registry.definition(problem.model).plan_type)
@@ -137,5 +137,5 @@ def _table(saved: _Saved, name: str) -> pd.DataFrame:
         return as_frame(saved.tables[name], saved.table_columns.get(name))
     except (TypeError, ValueError, OverflowError):
         raise InputError(
-            f"tables.{name}: holds a value of another kind than table_columns gives; mend either"
+            f"tables.{name}: holds a value of another kind than table_columns gives; correct either"
         ) from None

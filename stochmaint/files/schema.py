@@ -46,10 +46,13 @@ def problem_schema() -> Schema:
     }
 
 
-def add_key(schema: Schema, key: str, kind: type[Data]) -> None:
-    """An optional key that holds the fields of `kind`."""
+def add_key(schema: Schema, key: str, kind: type[Data], *, or_list: bool = False) -> None:
+    """An optional key that holds the fields of `kind`, or perhaps a list of such."""
     owner, name = _owner(schema, key)
-    owner["properties"][name] = _reference(schema, kind)
+    one = _reference(schema, kind)
+    owner["properties"][name] = (
+        {"anyOf": [one, {"type": "array", "items": one}]} if or_list else one
+    )
 
 
 def add_table_key(schema: Schema, key: str, description: str) -> None:
@@ -83,7 +86,7 @@ def make_optional(schema: Schema, key: str) -> None:
 
 def _table_forms(schema: Schema) -> list[Schema]:
     return [
-        {"type": "string", "description": "A CSV or xlsx file."},
+        {"type": "string", "description": "A CSV file or a workbook."},
         _reference(schema, TableSource),
     ]
 

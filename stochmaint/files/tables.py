@@ -210,6 +210,14 @@ def read_table(
     return table
 
 
+def read_named(source: object, folder: Path, expected: Iterable[str] = ()) -> Table:
+    """The table in a DataFrame, or in a file named alone or as `file` with `TableOptions`."""
+    if isinstance(source, pd.DataFrame):
+        return read_table(source)
+    named = TableSource.parse(source)
+    return read_table(named.path(folder), named, expected)
+
+
 def read_sheets(
     path: str | PathLike[str], titles: Collection[str], expected: Iterable[str]
 ) -> dict[str, Table]:

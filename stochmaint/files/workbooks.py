@@ -6,6 +6,7 @@ and for a formula with no saved value, so openpyxl reads those.
 
 import io
 import itertools
+import threading
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -19,6 +20,8 @@ MOST_UNPACKED_BYTES = 100 * MEGABYTE
 MOST_SHEET_ROWS = 2**20
 UNCOMPUTED = "a formula with no saved value"
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# Overlapping uses of `catch_warnings` would leave one thread's filter in place for good.
+_FILTERING = threading.Lock()
 
 Choice = Callable[[Mapping[str, bool]], Iterable[str]]
 """From each sheet's title, and whether it is visible, to the titles to read."""
@@ -34,8 +37,8 @@ def sheet_rows(content: bytes, choose: Choice) -> dict[str, list[Row]]:
     try:
         if content.startswith(_XLS) or "mimetype" in _members(content):
             return _tidied(_calamine_sheets(content, choose))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl lists the styles that it does not know.
+        with _FILTERING, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # It lists unknown styles.
             typed = _tidied(_xlsx_sheets(content, choose, computed=False))
             if not any(UNCOMPUTED in row.cells for rows in typed.values() for row in rows):
                 return typed

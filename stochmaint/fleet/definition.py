@@ -52,19 +52,26 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
     evaluation_settings = LawSettings
 
     def prepare(self, document: dict[str, Any], folder: Path) -> dict[str, Any]:
-        from stochmaint.fleet.tables import with_tables
+        from stochmaint.fleet.tables import with_defaults, with_tables, with_types
 
-        return with_tables(document, folder)
+        document = with_types(document, folder)
+        return with_defaults(with_tables(document, folder, ()))
 
     def extend_schema(self, schema: dict[str, Any]) -> None:
-        from stochmaint.files.schema import add_table_key, allow_table, make_optional
+        from stochmaint.files.schema import add_key, add_table_key, allow_table, make_optional
+        from stochmaint.fleet.tables import FacilityDefaults
 
         allow_table(schema, "component_types")
         add_table_key(schema, "rul_table", "RULs, with a row per facility and a column per type.")
         add_table_key(
             schema, "output_table", "Outputs, a row per facility and a column per period."
         )
-        for key in ("facilities.rul", "facilities.output", "facilities"):
+        add_key(schema, "facility_defaults", FacilityDefaults)
+        for key in (
+            "facilities.rul",
+            "facilities.output",
+            "facilities",
+        ):
             make_optional(schema, key)
 
     def choose(self, problem: FleetProblem, run: Run) -> tuple[str, str]:

@@ -61,8 +61,6 @@ def _booking(result: Result) -> list[Section]:
     advice = f"Periods to book now: {listing(booked, 24)}." if len(booked) else "Book nothing."
     used = periods[periods["booked"] | (periods["startup_probability"] > 0)]
     return [
-        Section(
-            "Start-ups", [advice, "Schedule the repairs once the RULs are known."], used.round(3)
-        ),
-        Section("Components that may need work", table=components.round(3)),
+        Section("Start-ups", [advice, "Schedule the repairs once the RULs are known."], used),
+        Section("Components that may need work", table=components),
     ]

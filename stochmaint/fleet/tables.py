@@ -1,7 +1,6 @@
 """RULs and outputs from tables laid out as the paper's Tables 6 and 7, and new RUL readings."""
 
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -12,13 +11,20 @@ import pandas as pd
 from stochmaint.base.errors import InputError, suggest
 from stochmaint.files.cells import heading_key
 from stochmaint.files.components import read_components
-from stochmaint.files.matrices import read_matrix
-from stochmaint.files.tables import Table, TableSource, read_table
+from stochmaint.files.matrices import as_matrix
+from stochmaint.files.tables import Table, read_named
 from stochmaint.files.text import naming
+from stochmaint.models.data import Data, NonNegative, PerPeriod
 from stochmaint.models.fleet.arrays import Floats
 from stochmaint.models.fleet.problem import ComponentType
 
 _LONG = ("facility", "component", "rul")
+
+
+class FacilityDefaults(Data):
+    """Values for the facilities that lack their own."""
+
+    output: PerPeriod[NonNegative] | None = None
 
 
 class _Names:
@@ -55,29 +61,49 @@ class _Names:
         return found
 
 
-def with_tables(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A problem file's keys, with the tables that it names read in."""
+def with_types(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A problem file's keys, with a table of component types read in."""
+    if not isinstance(source := document.get("component_types"), str | dict):
+        return document
+    with naming("component_types"):
+        kinds = read_components(source, folder, ComponentType.model_fields, lists=("requires",))
+    return document | {"component_types": kinds}
+
+
+def with_tables(document: dict[str, Any], folder: Path, fitted: Collection[str]) -> dict[str, Any]:
+    """With the tables of RULs and outputs read in. The `fitted` types get their RULs later."""
     document = dict(document)
-    if isinstance(document.get("component_types"), str | Mapping):
-        with naming("component_types"):
-            document["component_types"] = read_components(
-                document["component_types"], folder, ComponentType.model_fields, lists=("requires",)
-            )
     for key, field in (("rul_table", "rul"), ("output_table", "output")):
         if (source := document.pop(key, None)) is not None:
             with naming(key):
-                matrix = read_matrix(source, folder)
-                with naming(matrix.attrs["source"]):
+                table = read_named(source, folder)
+                matrix = as_matrix(table)
+                with naming(table.source):
                     _require_non_negative(matrix)
-                    _fill(document, field, matrix)
+                    _fill(document, field, matrix, fitted)
     return document
 
 
-def _fill(document: dict[str, Any], field: str, matrix: pd.DataFrame) -> None:
+def with_defaults(document: dict[str, Any]) -> dict[str, Any]:
+    """With `facility_defaults` given to the facilities that lack their own values."""
+    document = dict(document)
+    with naming("facility_defaults"):
+        defaults = FacilityDefaults.from_dict(document.pop("facility_defaults", {})).to_dict()
+    if defaults and isinstance(facilities := document.get("facilities"), list):
+        document["facilities"] = [defaults | f if isinstance(f, dict) else f for f in facilities]
+    return document
+
+
+def _fill(
+    document: dict[str, Any], field: str, matrix: pd.DataFrame, fitted: Collection[str]
+) -> None:
     facilities = document.setdefault("facilities", [{"name": name} for name in matrix.index])
-    rows = _Names("facility", _names(document, "facilities")).positions(matrix.index, complete=True)
+    rows = _Names("facility", entry_names(document, "facilities")).positions(
+        matrix.index, complete=True
+    )
     if field == "rul":
-        types = _Names("component type", _names(document, "component_types"))
+        stated = [name for name in entry_names(document, "component_types") if name not in fitted]
+        types = _Names("component type" + " without readings" * bool(fitted), stated)
         columns = types.positions(matrix.columns, complete=True)
     else:
         columns = _periods(list(matrix.columns), document.get("periods"))
@@ -87,7 +113,7 @@ def _fill(document: dict[str, Any], field: str, matrix: pd.DataFrame) -> None:
     document["facilities"] = [f | {field: v} for f, v in zip(facilities, values, strict=True)]
 
 
-def _names(document: dict[str, Any], key: str) -> list[str]:
+def entry_names(document: Mapping[str, Any], key: str) -> list[str]:
     entries = document.get(key)
     named = isinstance(entries, list) and all(isinstance(e, dict) and "name" in e for e in entries)
     if not named or not entries:
@@ -126,29 +152,18 @@ def read_readings(source: object, facilities: Sequence[str], types: Sequence[str
                         f"{key}: must be (facility, component) with a RUL of 0 or more"
                     )
                 readings[rows.position(str(key[0])), columns.position(str(key[1]))] = float(rul)
-    elif table := _long_table(source):
+        return readings
+    with naming("readings"):
+        table = read_named(source, Path(), _LONG)
+    if any(table.find(heading) is not None for heading in _LONG[1:]):
         _read_long(table, rows, columns, readings)
     else:
-        matrix = read_matrix(source, blanks=True)
-        with naming(matrix.attrs["source"]):
+        matrix = as_matrix(table, blanks=True)
+        with naming(table.source):
             _require_non_negative(matrix)
             cells = np.ix_(rows.positions(matrix.index), columns.positions(matrix.columns))
         readings[cells] = matrix.to_numpy()
     return readings
-
-
-def _long_table(source: object) -> Table | None:
-    with warnings.catch_warnings(record=True) as remarks, naming("readings"):
-        if isinstance(source, pd.DataFrame):
-            table = read_table(source)
-        else:
-            named = TableSource.parse(source)
-            table = read_table(named.path(Path()), named, _LONG)
-    if all(table.find(heading) is None for heading in _LONG[1:]):
-        return None
-    for remark in remarks:  # A wide table is read again, and warns then.
-        warnings.warn(remark.message, stacklevel=2)
-    return table
 
 
 def _read_long(table: Table, rows: _Names, columns: _Names, readings: Floats) -> None:

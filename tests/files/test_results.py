@@ -123,7 +123,7 @@ def test_a_plan_with_one_part_is_a_plain_table(pumps, tmp_path, cli):
         ("bottling", "stage,component,period\nfill,1,1", "fit several parts"),
         ("subsea", "component,decision\nA,commit", "fit no part"),
         ("subsea", "table,period\nboked,1", "row 2.*did you mean 'booked'"),
-        ("turbines", "period\n1.5", r"plan.csv: plan.booked\[1\].period"),
+        ("turbines", "period\n1.5", "plan.csv: row 2, column 'period'"),
         ("conveyor", "interval,preventive,economic,structural\n9,0,0,0\n8,0,0,0", "keep one"),
     ],
 )

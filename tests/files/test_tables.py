@@ -1,6 +1,7 @@
 import contextlib
 import csv
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -11,13 +12,17 @@ from hypothesis import strategies as st
 from stochmaint import InputError, StochmaintWarning
 from stochmaint.files import tables, workbooks
 from stochmaint.files.components import read_components
-from stochmaint.files.matrices import read_matrix
+from stochmaint.files.matrices import as_matrix
 from stochmaint.files.readings import read_readings
 from stochmaint.files.table_writer import write_table, write_workbook
-from stochmaint.files.tables import read_table
+from stochmaint.files.tables import read_named, read_table
 
 FIELDS = ["name", "repair_cost", "shape", "requires"]
 FORMULAS = ["=1+1", "+cmd|x", "-2+3", "@SUM(A1)", "#DIV/0!", 'Ölpumpe, "groß"', "007"]
+
+
+def read_matrix(source, **options):
+    return as_matrix(read_named(source, Path()), **options)
 
 
 def workbook(path, **sheets):
