@@ -17,8 +17,12 @@ from .files.problems import examples as examples
 from .files.problems import load as load
 from .files.problems import save as save
 from .files.results import load_result as load_result
-from .fitting.fit import Fit as Fit
+from .fitting.backtest import Backtest as Backtest
 from .fitting.fit import fit as fit
+from .fitting.gamma_fit import Fit as Fit
+from .fitting.lifetime_fit import LifetimeFit as LifetimeFit
+from .fitting.process_fit import ProcessFit as ProcessFit
+from .fitting.saved import load_fit as load_fit
 from .reports.latex import to_latex as to_latex
 from .scenario_gen.gamma import GammaProcess as GammaProcess
 from .studies.reproduction import reproduce as reproduce

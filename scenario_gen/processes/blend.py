@@ -99,6 +99,14 @@ class Blend(ComparedByValue):
     def new(self) -> Self:
         return self.changed(parts=tuple(p.new() for p in self.parts), weights=self.new_weights)
 
+    def select(self, row: int) -> Self:
+        """One of a batch of laws."""
+        parts = [
+            part.select(row, weights.shape) if isinstance(part, PacedProcess) else part
+            for part, weights in zip(self.parts, self.weights, strict=True)
+        ]
+        return self.changed(parts=tuple(parts), weights=tuple(w[row] for w in self.weights))
+
     def as_read(self) -> Self:
         return self.changed(parts=tuple(part.as_read() for part in self.parts))
 

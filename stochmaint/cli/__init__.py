@@ -22,6 +22,8 @@ for command in (
     reproduce.reproduce,
     schema.schema,
     fit.fit,
+    fit.forecast,
+    fit.backtest,
     planning.build,
 ):
     app.command()(command)

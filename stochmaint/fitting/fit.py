@@ -1,142 +1,118 @@
-"""From a table of inspection readings to a fitted gamma process."""
+"""From a table of readings or lifetimes to a fitted law."""
 
-import math
-from dataclasses import dataclass, fields
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
+from stochmaint.base.errors import InputError, note, warn
 from stochmaint.base.intervals import LEVEL
-from stochmaint.files.readings import read_readings
+from stochmaint.files.readings import ReadingsLike, read_data
 from stochmaint.files.text import naming
-from stochmaint.reports.summary import Section, as_html, as_text, number
-from stochmaint.scenario_gen.fit import GammaFit, fit_gamma
+from stochmaint.fitting.gamma_fit import Fit as Fit
+from stochmaint.fitting.lifetime_fit import LifetimeFit
+from stochmaint.fitting.process_fit import ProcessFit, fit_process
+from stochmaint.scenario_gen.estimation.forms import Form
+from stochmaint.scenario_gen.fit import require_confidence
+from stochmaint.scenario_gen.law import Process
+from stochmaint.scenario_gen.lifetimes import NAMED
+from stochmaint.scenario_gen.readings import Lifetimes, Readings
 
 if TYPE_CHECKING:
     from datetime import date
 
-    from matplotlib.figure import Figure
-
-_MEANINGS = {
-    "shape": "per time unit",
-    "rate": "per unit of level",
-    "scale": "1 / rate",
-    "mean_rate": "mean rise per time unit",
-}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit(GammaFit):
-    """A fitted `process` with its intervals and diagnostics, as `fit` returns it."""
-
-    @property
-    def intervals(self) -> dict[str, tuple[float, float]]:
-        """`(low, high)` for shape, rate, scale and mean_rate. A limit may be 0 or infinite."""
-        low, high = self.rate_interval
-        return {
-            "shape": self.shape_interval,
-            "rate": self.rate_interval,
-            "scale": (1 / high, 1 / low if low else math.inf),
-            "mean_rate": self.mean_rate_interval,
-        }
-
-    def plot(self) -> "Figure":
-        """The readings within the fitted band, beside each increment's normal score."""
-        from stochmaint.fitting.plots import plot_fit
-
-        return plot_fit(self)
-
-    def summary(self) -> str:
-        return as_text(self._sections())
-
-    def to_dict(self) -> dict[str, Any]:
-        """The fit as strict JSON data, with null for an infinite limit."""
-        from stochmaint.core.verdict import package_versions
-
-        return {
-            "format_version": 1,
-            **{name: getattr(self, name) for name in _MEANINGS},
-            "log_likelihood": self.log_likelihood,
-            "confidence_level": self.confidence_level,
-            "intervals": {
-                name: [limit if math.isfinite(limit) else None for limit in limits]
-                for name, limits in self.intervals.items()
-            },
-            "units": len(self.readings),
-            "readings": self.readings.count,
-            "increments": len(self.scores),
-            "resolution": self.resolution,
-            "diagnostics": [vars(test) | {"failed": test.failed} for test in self.diagnostics],
-            "warnings": list(self.warnings),
-            "notes": list(self.notes),
-            "versions": package_versions(),
-        }
-
-    def _sections(self) -> list[Section]:
-        estimates = pd.DataFrame(
-            [
-                (name, getattr(self, name), f"{low:.4g} to {high:.4g}", _MEANINGS[name])
-                for name, (low, high) in self.intervals.items()
-            ],
-            columns=["name", "estimate", f"{100 * self.confidence_level:g}% interval", "meaning"],
-        )
-        checks = pd.DataFrame(
-            [(test.name, _p_value(test.p_value), test.finding) for test in self.diagnostics],
-            columns=["check", "p-value", "finding"],
-        )
-        units = f"{len(self.readings):,} unit{'s' * (len(self.readings) > 1)}"
-        size = f"{self.readings.count:,} readings of {units}"
-        parts = [
-            Section(
-                "Stationary gamma process",
-                [f"{size}; log-likelihood {number(self.log_likelihood)}"],
-                estimates,
-            ),
-            Section("Checks of the fit", table=checks),
-        ]
-        if self.warnings:
-            parts.append(Section("Warnings", [f"{w[0].upper()}{w[1:]}." for w in self.warnings]))
-        return [*parts, Section("Notes", self.notes)] if self.notes else parts
-
-    def __str__(self) -> str:
-        return self.summary()
-
-    def __repr__(self) -> str:
-        return f"<Fit: shape {self.shape:.6g} per time unit, rate {self.rate:.6g}>"
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sections())
-
-
-def _p_value(value: float | None) -> str:
-    return "" if value is None else "< 1e-12" if value < 1e-12 else f"{value:.2g}"
-
 
 def fit(
-    readings: str | PathLike[str] | pd.DataFrame,
+    readings: ReadingsLike | Lifetimes,
     *,
-    unit: str | None = None,
-    time: str | None = None,
-    level: str | None = None,
+    process: Any = None,
+    unit: str | int | None = None,
+    time: str | int | None = None,
+    level: str | int | None = None,
     until: "float | str | date | None" = None,
     resolution: float | None = None,
     confidence_level: float = LEVEL,
     **options: Any,
-) -> Fit:
-    """Fit a stationary gamma process to a CSV file, an xlsx workbook or a DataFrame.
+) -> Fit | ProcessFit | LifetimeFit:
+    """Fit a law of wear to readings, or a law of life to lifetimes.
 
-    The table is long, with the columns that `unit`, `time` and `level` name, or wide, with times
-    across its header. Readings after `until` are left out. `resolution` is the step to which a
-    coarse gauge rounds; it is found from the readings when some level did not move.
+    Args:
+        readings: A CSV file, an xlsx workbook or a DataFrame.
+        process: "auto" compares the laws by their forecasts and blends the best. A name is a
+            family (gamma, inverse_gaussian or wiener) and its features, as in "gamma+power+pace":
+            power, exponential, pace, and for wiener also noise and scatter. A `Process` is used
+            as it is. For lifetimes: "weibull", "lognormal", or a SciPy distribution or its name.
+            By default, a stationary gamma process where it can take the readings, and else "auto".
+        unit: The column that names the unit, by its heading or its number from 1.
+        time: The column of times or dates.
+        level: The column of measured levels.
+        until: The time or date after which readings are left out.
+        resolution: The step to which a coarse gauge rounds, for a stationary gamma process. It is
+            found from the readings when some level did not move.
+        confidence_level: That of the parameters' intervals.
+        **options: What else a table may leave open, such as `direction`, `start_level`, `repairs`,
+            `group`, `stress`, `layout` and `time_unit`: see `ReadingsOptions`.
 
-    `options` settle what a file leaves open: `layout` ("long" or "wide"), `time_unit` (in which
-    dates are counted; by default "days"), `day_first`, `decimal`, `encoding`, `sheet` and
-    `header_row`.
-
-    A bad fit raises a `StochmaintWarning`, and an unusable table an `InputError`.
+    Returns:
+        A `Fit` for the stationary gamma process, a `ProcessFit` for any other law of wear, and a
+        `LifetimeFit` for lifetimes. A doubtful one raises a `StochmaintWarning`.
     """
-    table = read_readings(readings, unit=unit, time=time, level=level, until=until, **options)
-    with naming("DataFrame" if isinstance(readings, pd.DataFrame) else readings):
-        fitted = fit_gamma(table, resolution=resolution, confidence_level=confidence_level)
-    return Fit(**{part.name: getattr(fitted, part.name) for part in fields(fitted)})
+    data = read_data(readings, unit=unit, time=time, level=level, until=until, **options)
+    with naming(readings if isinstance(readings, str | PathLike) else type(readings).__name__):
+        return fit_table(data, process, resolution, confidence_level)
+
+
+def fit_table(
+    data: Readings | Lifetimes,
+    process: Any = None,
+    resolution: float | None = None,
+    confidence_level: float = LEVEL,
+) -> Fit | ProcessFit | LifetimeFit:
+    """`fit`, for a table that has been read."""
+    require_confidence(confidence_level)
+    if isinstance(process, str) and process.strip().casefold() in ("auto", *NAMED):
+        process = process.strip().casefold()
+    fitted: Fit | ProcessFit | LifetimeFit
+    if isinstance(data, Lifetimes):
+        if resolution is not None:
+            raise InputError("resolution: is for readings of wear, not for lifetimes; remove it")
+        fitted = LifetimeFit.of(data, process, confidence_level)
+    else:
+        fitted = _fit_wear(data, process, resolution, confidence_level)
+    for message in fitted.warnings:
+        warn(message)
+    if isinstance(data, Readings) and data.warnings:  # The reader has raised its own.
+        object.__setattr__(fitted, "warnings", data.warnings + fitted.warnings)
+    return fitted
+
+
+def _fit_wear(
+    readings: Readings, process: Any, resolution: float | None, level: float
+) -> Fit | ProcessFit:
+    if not isinstance(process, str | Process | None) or process in list(NAMED):
+        raise InputError(
+            f"process: {process!r} is no law of wear; give a name such as auto, or a Process, or "
+            "for a table of lifetimes set the option layout to lifetimes"
+        )
+    conditions = any(life.group or life.stress is not None for life in readings.lives)
+    if process is None:
+        if cause := _beyond_gamma(readings, conditions):
+            fitted = fit_process(readings, "auto", resolution, level)
+            remark = f"No process was named and {cause}, so the law was chosen by auto."
+            note(remark)
+            return replace(fitted, notes=(remark, *fitted.notes))
+        return Fit.of(readings, resolution, level, advise=True)
+    named = isinstance(process, str) and process != "auto"
+    if named and Form.parse(process) == Form("gamma") and not conditions:
+        return Fit.of(readings, resolution, level, advise=False)
+    return fit_process(readings, process, resolution, level)
+
+
+def _beyond_gamma(readings: Readings, conditions: bool) -> str | None:
+    """Why the default, a stationary gamma process, is not for these readings."""
+    if readings.sign < 0:
+        return "the level falls with wear"
+    if not readings.monotone:
+        return "some readings fall"
+    if len(readings.lives) > len(readings):
+        return "units were repaired"
+    return "the units differ in group or stress" if conditions else None

@@ -1,0 +1,1 @@
+"""Fitting laws to readings and lifetimes, and comparing them by their forecasts."""

@@ -1,0 +1,162 @@
+"""Which laws forecast these readings best, and in what blend."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochmaint.base.errors import InputError
+from stochmaint.base.intervals import stream
+from stochmaint.base.numbers import Floats
+from stochmaint.scenario_gen.estimation.folds import Fold, deal
+from stochmaint.scenario_gen.estimation.forms import Form
+from stochmaint.scenario_gen.estimation.population import Population
+from stochmaint.scenario_gen.estimation.wear import FormFit, Frame, stationary_gamma
+from stochmaint.scenario_gen.fit import GammaFit, estimate_gamma
+from stochmaint.scenario_gen.fit_likelihoods import grid_step
+from stochmaint.scenario_gen.readings import Life, Readings
+
+MOST_TIES = 0.05
+"""The share of equal successive readings that a law which only rises may step over."""
+FEWEST_FORECASTS = 6
+_MOST_READINGS = 2000
+_MOST_PARTS = 3
+_LEAST_WEIGHT = 0.1
+_WORST_SCORE = 15.0
+_SCALES = ((), ("power",), ("exponential",))
+_RISING = [Form(family, (*s, "pace")) for family in ("gamma", "inverse_gaussian") for s in _SCALES]
+_ANY = [Form("wiener", ("noise",))]
+_ANY += [Form("wiener", (*scale, "pace", "noise", "scatter")) for scale in _SCALES]
+
+
+class Score(NamedTuple):
+    """One row of `fit.comparison`.
+
+    Attributes:
+        law: A name that the option `process` takes.
+        score: The mean log probability that its forecasts gave to the readings, less the best's.
+        standard_error: Of that difference, between units.
+        coverage: The share of the readings inside its 90% intervals.
+        weight: Its share of the blend that `auto` makes.
+    """
+
+    law: str
+    score: float
+    standard_error: float
+    coverage: float
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The scores from best to worst, and each law's fit. `forecasts` is how many were scored."""
+
+    scores: list[Score]
+    fits: dict[str, FormFit | GammaFit]
+    forecasts: int
+
+
+def compare(
+    readings: Readings,
+    frame: Frame,
+    resolution: float | None,
+    level: float,
+    gamma: GammaFit | None = None,
+) -> Comparison:
+    """Score each law that suits the readings on forecasts of readings that its fit did not see."""
+    lives, rises = _sample(readings.lives), readings.increments().rise
+    fits: dict[str, FormFit | GammaFit] = {}
+    forms = _ANY
+    if readings.monotone:
+        with suppress(InputError):  # Such as readings on a straight line, which noise explains.
+            fits["gamma"] = gamma or estimate_gamma(readings, resolution, level)
+        if resolution is None and np.mean(rises == 0) <= MOST_TIES:
+            forms = _RISING + _ANY
+        if resolution is None and not rises.all():
+            resolution = grid_step(rises) or float(rises[rises > 0].min())
+    fits |= {str(form): FormFit.of(form, frame, lives) for form in forms}
+    folds = deal(lives)
+    count = sum(len(fold.origins) for fold in folds)
+    if count < FEWEST_FORECASTS:
+        simplest = next(name for name in fits if name != "gamma" or not len(frame.conditions))
+        blank = [Score(n, np.nan, np.nan, np.nan, float(n == simplest)) for n in fits]
+        return Comparison(blank, fits, count)
+    judged = [[_judge(fit, fold, resolution) for fold in folds] for fit in fits.values()]
+    logs, inside = np.array([np.concatenate(law, axis=1) for law in judged]).transpose(1, 0, 2)
+    # No single reading, perhaps a typing error, may decide between laws.
+    logs = np.maximum(logs - logs.max(axis=0), -_WORST_SCORE)
+    clusters = _clusters(folds)
+    weights = _blend(logs, clusters, np.array([not name.startswith("wiener") for name in fits]))
+    behind = logs - logs[logs.mean(axis=1).argmax()]
+    scores = [
+        Score(name, float(lag.mean()), _standard_error(lag, clusters), float(hit.mean()), float(w))
+        for name, lag, hit, w in zip(fits, behind, inside, weights, strict=True)
+    ]
+    return Comparison(sorted(scores, key=lambda row: -row.score), fits, count)
+
+
+def _sample(lives: Sequence[Life]) -> list[Life]:
+    """Enough lives to tell laws apart; more would only take longer."""
+    order = stream(0).permutation(len(lives))
+    steps = np.cumsum([len(lives[place].times) - 1 for place in order])
+    informative = np.cumsum(np.diff(steps, prepend=0) > 0)
+    count = max(np.searchsorted(steps, _MOST_READINGS), np.searchsorted(informative, 10)) + 1
+    return [lives[place] for place in sorted(order[:count])]
+
+
+def _judge(fit: FormFit | GammaFit, fold: Fold, resolution: float | None) -> Floats:
+    """Each forecast's log score, and whether its 90% interval held the reading.
+
+    The stationary gamma process is not refitted, which favours the simplest law a little.
+    """
+    population: Population = (
+        stationary_gamma(fit)
+        if isinstance(fit, GammaFit)
+        else fit.refitted(fold.training).population()
+    )
+    law, leads, rises = population.laws(fold.tested, fold.origins).as_read(), fold.leads, fold.rises
+    if resolution is None:
+        chance, below = law.density(leads, rises), law.cdf(leads, rises)
+    else:
+        low, high = (law.cdf(leads, rises + side * resolution / 2) for side in (-1, 1))
+        chance, below = high - low, (low + high) / 2
+    return np.array([np.log(np.fmax(chance, 1e-300)), np.abs(below - 0.5) <= 0.45])
+
+
+def _clusters(folds: Sequence[Fold]) -> NDArray[np.intp]:
+    """A number for each forecast. Those of one unit in one fold are not independent."""
+    names = [f"{turn} {unit}" for turn, fold in enumerate(folds) for unit in fold.units]
+    return np.unique(names, return_inverse=True)[1]
+
+
+def _standard_error(values: Floats, clusters: NDArray[np.intp]) -> float:
+    totals = np.bincount(clusters, values - values.mean())
+    if len(totals) < 2:
+        return np.nan
+    return float(np.sqrt(len(totals) * totals.var(ddof=1)) / len(values))
+
+
+def _blend(logs: Floats, clusters: NDArray[np.intp], rising: NDArray[np.bool_]) -> Floats:
+    """The best blend, but of laws that only rise if it is within a standard error as good."""
+    best = _stack(logs, np.ones(len(logs), dtype=bool))
+    if not rising.any():
+        return best
+    plain = _stack(logs, rising)
+    gain = np.log(best @ np.exp(logs)) - np.log(plain @ np.exp(logs))
+    return best if gain.mean() > _standard_error(gain, clusters) else plain
+
+
+def _stack(logs: Floats, allowed: NDArray[np.bool_]) -> Floats:
+    """The weights with the best joint score, by expectation-maximisation, on a few laws."""
+    chances, weights = np.exp(logs), allowed / allowed.sum()
+    while True:
+        for _ in range(200):
+            weights = weights * (chances @ (1 / (weights @ chances))) / logs.shape[1]
+        used = np.flatnonzero(weights)
+        weakest = used[weights[used].argmin()]
+        if len(used) <= _MOST_PARTS and weights[weakest] >= _LEAST_WEIGHT:
+            return np.asarray(weights)
+        weights[weakest] = 0.0

@@ -1,0 +1,187 @@
+"""What a fit knows of all units, and how a unit's history turns that into its own law."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from stochmaint.base.numbers import Floats
+from stochmaint.scenario_gen.estimation.conditions import Conditions
+from stochmaint.scenario_gen.law import Process
+from stochmaint.scenario_gen.law_data import FAMILIES, process_from
+from stochmaint.scenario_gen.processes.blend import Blend
+from stochmaint.scenario_gen.processes.paced import PacedProcess
+from stochmaint.scenario_gen.processes.tracks import Indices, Tracks
+from stochmaint.scenario_gen.processes.wiener import WienerProcess
+from stochmaint.scenario_gen.readings import Life
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """One form of law at several equally likely sets of parameters.
+
+    Attributes:
+        process: With one entry in its arrays for each set, and within it for each scatter.
+        effects: For each entry, a row of the effects of group and stress.
+        scatter_weights: The probability of each scatter, for a unit with no history.
+        weight: The share of this form in a blend.
+    """
+
+    process: PacedProcess
+    effects: Floats
+    scatter_weights: Floats
+    weight: float = 1.0
+
+    def under(self, design: Floats) -> PacedProcess:
+        """The process for each row of conditions."""
+        if not self.effects.size:
+            return self.process
+        return self.process.accelerated(np.exp(np.clip(design @ self.effects.T, -30, 30)))
+
+    def follow(self, tracks: Tracks, design: Floats, rows: Indices) -> tuple[Floats, PacedProcess]:
+        """At `rows`: the log-likelihood by set and scatter, plus the log prior; and the laws."""
+        logs, laws = self.under(design[tracks.life]).follow(tracks)
+        shape = len(tracks.life), len(self.effects)
+        logs = np.broadcast_to(logs, shape)[rows].reshape(len(rows), -1, len(self.scatter_weights))
+        return logs + np.log(self.scatter_weights), laws.select(rows, shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """A blend of fitted forms.
+
+    A unit's history updates its pace and its scatter. It leaves the weights of the forms and of
+    their parameters alone, as those rest on all units, often with this one among them.
+
+    Attributes:
+        origin: The age from which the time scale counts.
+    """
+
+    parts: tuple[Members, ...]
+    conditions: Conditions = field(default_factory=Conditions)
+    origin: float = 0.0
+
+    @property
+    def monotone(self) -> bool:
+        return all(part.process.monotone for part in self.parts)
+
+    def tracks(self, lives: Sequence[Life]) -> tuple[Tracks, Floats]:
+        """The lives on this time scale, and their conditions."""
+        ages = [life.ages - min(self.origin, life.ages[0]) for life in lives]
+        tracks = Tracks.of(ages, [life.wear for life in lives], [x.known_start for x in lives])
+        groups, stresses = [life.group for life in lives], [life.stress for life in lives]
+        return tracks, self.conditions.design(groups, stresses)
+
+    def new(self, group: str | None = None, stress: float | None = None) -> Blend:
+        design = self.conditions.design([group], [stress])[0]
+        return Blend([part.under(design) for part in self.parts], self._new_weights())
+
+    def laws(self, lives: Sequence[Life], rows: Indices | None = None) -> Blend:
+        """A batch of laws, whose rises count from each life's last reading, or from `rows`."""
+        tracks, design = self.tracks(lives)
+        rows = tracks.last if rows is None else rows
+        fell = tracks.so_far(1.0 * (tracks.wear < tracks.wear[tracks.previous]))[rows] > 0
+        processes, weights = [], []
+        for part in self.parts:
+            logs, laws = part.follow(tracks, design, rows)
+            shares = special.softmax(logs, axis=-1).reshape(len(rows), -1) / logs.shape[1]
+            refuted = fell & (part.process.monotone and not self.monotone)
+            processes.append(laws)
+            weights.append(part.weight * shares * ~refuted)
+        total = sum(shares.sum(axis=1, keepdims=True) for shares in weights)
+        blend = Blend([part.process for part in self.parts], self._new_weights())
+        return blend.changed(parts=tuple(processes), weights=tuple(w / total for w in weights))
+
+    def from_true_level(self, lives: Sequence[Life]) -> tuple[Blend, Floats]:
+        """A batch of laws whose rises count from each life's true wear today, and that wear."""
+        batch, wear = self.laws(lives), np.array([life.wear[-1] for life in lives])
+        noisy = [part for part in batch.parts if isinstance(part, WienerProcess)]
+        if len(noisy) < len(batch.parts):  # A law that only rises takes a reading as exact.
+            return batch, wear
+        shift = batch.mean(0.0)
+        parts = tuple(part.changed(offset=part.offset - shift[:, None]) for part in noisy)
+        return batch.changed(parts=parts), wear + shift
+
+    def today(self, lives: Sequence[Life]) -> list[tuple[Process, float]]:
+        """`from_true_level`, life by life."""
+        batch, wear = self.from_true_level(lives)
+        return [(batch.select(row), level) for row, level in enumerate(wear.tolist())]
+
+    def weighted(self, weight: float) -> tuple[Members, ...]:
+        return tuple(replace(part, weight=weight * part.weight) for part in self.parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        parts = [
+            {
+                "process": part.process.to_dict(),
+                "effects": part.effects.tolist(),
+                "scatter_weights": part.scatter_weights.tolist(),
+                "weight": part.weight,
+            }
+            for part in self.parts
+        ]
+        return {"parts": parts, "conditions": asdict(self.conditions), "origin": self.origin}
+
+    def _new_weights(self) -> list[Floats]:
+        sets = [len(part.effects) // len(part.scatter_weights) for part in self.parts]
+        return [
+            np.tile(part.weight * part.scatter_weights / count, count)
+            for part, count in zip(self.parts, sets, strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class GivenLaw:
+    """A process that the user states, in the place of a fitted `Population`."""
+
+    process: Process
+    conditions = Conditions()
+    origin = 0.0
+
+    @property
+    def monotone(self) -> bool:
+        return self.process.monotone
+
+    def new(self, group: str | None = None, stress: float | None = None) -> Process:
+        return self.process.new()
+
+    def laws(self, lives: Sequence[Life], rows: Indices | None = None) -> Process:
+        """Each law has seen one rise: from the life's first reading, taken as a new unit's."""
+        ages = np.concatenate([life.ages - life.ages[0] for life in lives])
+        rises = np.concatenate([life.wear - life.wear[0] for life in lives])
+        rows = np.cumsum([len(life.ages) for life in lives]) - 1 if rows is None else rows
+        return self.new().after(ages[rows], rises[rows])
+
+    def from_true_level(self, lives: Sequence[Life]) -> tuple[Process, Floats]:
+        return self.laws(lives), np.array([life.wear[-1] for life in lives])
+
+    def today(self, lives: Sequence[Life]) -> list[tuple[Process, float]]:
+        return [
+            (self.new().after(np.ptp(x.ages), x.wear[-1] - x.wear[0]), float(x.wear[-1]))
+            for x in lives
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"given": self.process.to_dict()}
+
+
+def given(process: Process) -> Population | GivenLaw:
+    """A built-in process follows a history reading by reading, with its gauge noise."""
+    if isinstance(process, PacedProcess):
+        return Population((Members(process.new(), np.empty((1, 0)), np.ones(1)),))
+    return GivenLaw(process)
+
+
+def population_from(data: dict[str, Any]) -> Population | GivenLaw:
+    if "given" in data:
+        return GivenLaw(process_from(data["given"]))
+    parts = []
+    for part in data["parts"]:
+        fields = dict(part["process"])
+        arrays = (np.array(part[key], dtype=float) for key in ("effects", "scatter_weights"))
+        process = FAMILIES[fields.pop("process")](**fields)
+        parts.append(Members(process, next(arrays), next(arrays), float(part["weight"])))
+    conditions = Conditions(**data["conditions"] | {"groups": tuple(data["conditions"]["groups"])})
+    return Population(tuple(parts), conditions, float(data["origin"]))
