@@ -10,7 +10,7 @@ import numpy as np
 
 import stochmaint as sm
 from benchmarks.harness import measure, print_table
-from stochmaint.models.factory.checker import rotas
+from stochmaint.models.factory.checker import schedules
 
 DEVIATIONS = {"standby_sd": 0.005, "operating_sd": 0.05}
 LIMIT = 0.05
@@ -31,9 +31,9 @@ def _evaluate(problem: Any, plan: Any, samples: int, threads: int) -> float:
 def _plain_numpy(problem: Any, plan: Any, samples: int) -> float:
     """The baseline: draw every rate of every component. It gives the risk, but no realised loss."""
     rng, failed = np.random.default_rng(0), np.zeros(samples, dtype=bool)
-    for rota in rotas(problem, plan):
-        standby, operating = problem.rates(rota.group.kind)
-        for _, unit, working, starts in rota.components():
+    for schedule in schedules(problem, plan):
+        standby, operating = problem.rates(schedule.group.kind)
+        for _, unit, working, starts in schedule.components():
             rul = np.full(samples, unit.initial)
             for works, start, busy in zip(working, starts, operating, strict=True):
                 failed |= works & (rul <= unit.due_level)

@@ -57,7 +57,7 @@ class Track:
 
 
 def replay(unit: Unit, working: Flags, starts: Flags | None = None) -> Track:
-    """Follow a rota at the slowest ageing. Without `starts`, maintain whenever it falls due."""
+    """Follow a schedule at the slowest ageing. Without `starts`, maintain whenever it falls due."""
     rul, level, levels, dates = unit.initial, unit.due_level, [], []
     for index, works in enumerate(working.tolist()):
         levels.append(rul)
@@ -130,15 +130,15 @@ def downtime_violations(name: str, unit: Unit, working: Flags, starts: Flags) ->
 
 
 def running(working: Mapping[str, Flags]) -> Flags:
-    """The periods in which a system runs, from each group's [component, period] rota."""
-    return np.asarray(np.any([rota.any(axis=0) for rota in working.values()], axis=0))
+    """The periods in which a system runs, from each group's [component, period] schedule."""
+    return np.asarray(np.any([schedule.any(axis=0) for schedule in working.values()], axis=0))
 
 
 def coverage_violations(working: Mapping[str, Flags], required: Sequence[int]) -> Iterator[str]:
     """The k-out-of-n rule: in a system that runs, each named group has exactly k at work."""
     runs = running(working)
-    for (name, rota), needed in zip(working.items(), required, strict=True):
-        counts = rota.sum(axis=0)
+    for (name, schedule), needed in zip(working.items(), required, strict=True):
+        counts = schedule.sum(axis=0)
         for index in np.flatnonzero(runs & (counts != needed)):
             yield (
                 f"{name} has {counts[index]} components working in period {index + 1}, "

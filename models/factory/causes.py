@@ -9,18 +9,18 @@ from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.redundancy import Unit, replay
 
 UNEXPLAINED = (
-    "no rota keeps the maintenance that falls due within both the budget and "
+    "no schedule keeps the maintenance that falls due within both the budget and "
     "max_maintenance_per_period; raise one of them"
 )
 
 
 def evident_cause(problem: FactoryProblem) -> str | None:
-    """Why the problem is infeasible, where maintenance that no rota can avoid proves it."""
+    """Why the problem is infeasible, where maintenance that no schedule can avoid proves it."""
     windows = [
         (f"{group.label} component {number}", window)
         for group in problem.groups()
         for number, unit in enumerate(group.units, 1)
-        for window in _unavoidable(unit, dated=problem.max_risk is not None)
+        for window in _unavoidable(unit, dated=problem.has_free_dates)
     ]
     cap = problem.max_maintenance_per_period
     due_by = 0
@@ -43,7 +43,7 @@ def evident_cause(problem: FactoryProblem) -> str | None:
 
 
 def _unavoidable(unit: Unit, *, dated: bool) -> Iterator[int]:
-    """Periods such that the i-th maintenance starts by the i-th of them, under any rota."""
+    """Periods such that the i-th maintenance starts by the i-th of them, under any schedule."""
     if dated:
         yield from [1] * (unit.initial <= unit.due_level)
         return

@@ -23,7 +23,7 @@ RUNNING, MAINTENANCE, STOPPED, IDLE = SYSTEM_STATES = (
 
 
 @dataclass(frozen=True)
-class Rota:
+class Schedule:
     """One group's part of a plan, as [component, period] arrays."""
 
     group: Group
@@ -43,38 +43,41 @@ class Rota:
 class _System:
     process: Process
     number: int
-    rotas: list[Rota]
+    schedules: list[Schedule]
 
     def working(self) -> dict[str, Flags]:
-        return {rota.group.label: rota.working for rota in self.rotas}
+        return {schedule.group.label: schedule.working for schedule in self.schedules}
 
     def blocked(self) -> Flags:
         """The periods in which maintenance leaves some type too few components."""
-        short = [(~rota.down()).sum(axis=0) < rota.group.kind.required for rota in self.rotas]
+        short = [
+            (~schedule.down()).sum(axis=0) < schedule.group.kind.required
+            for schedule in self.schedules
+        ]
         return np.asarray(np.any(short, axis=0))
 
 
-def rotas(problem: FactoryProblem, plan: FactoryPlan) -> list[Rota]:
+def schedules(problem: FactoryProblem, plan: FactoryPlan) -> list[Schedule]:
     parts = to_flags(problem, plan, "working"), to_flags(problem, plan, "maintenance")
-    return [Rota(*part) for part in zip(problem.groups(), *parts, strict=True)]
+    return [Schedule(*part) for part in zip(problem.groups(), *parts, strict=True)]
 
 
 def check(problem: FactoryProblem, plan: FactoryPlan, *, dated: bool = False) -> Check:
     """Price a plan and list the rules that it breaks.
 
     A `dated` plan maintains on its own dates and not by the threshold rule, as plans under
-    `max_risk` do. Its risk is judged apart, in `risk.py`.
+    `max_risk` and `unplanned_cost` do. The price is that of the planned loss alone.
     """
-    dated = dated or problem.max_risk is not None
-    parts = rotas(problem, plan)
+    dated = dated or problem.has_free_dates
+    parts = schedules(problem, plan)
     systems = [
         _System(members[0].group.process, key[1], members)
-        for key, grouped in groupby(parts, lambda rota: rota.group.key[:2])
+        for key, grouped in groupby(parts, lambda schedule: schedule.group.key[:2])
         if (members := list(grouped))
     ]
     running = np.array([redundancy.running(system.working()) for system in systems])
     shares = _output_shares(problem, running)
-    started = np.sum([rota.starts.sum(axis=0) for rota in parts], axis=0)
+    started = np.sum([schedule.starts.sum(axis=0) for schedule in parts], axis=0)
     violations = (
         *_component_violations(parts, dated),
         *_system_violations(systems),
@@ -118,9 +121,9 @@ def _output_shares(problem: FactoryProblem, running: Flags) -> list[Fraction]:
     return [min(map(Fraction, counts, sizes)) for counts in periods]
 
 
-def _component_violations(parts: list[Rota], dated: bool) -> Iterator[str]:
-    for rota in parts:
-        for name, unit, working, starts in rota.components():
+def _component_violations(parts: list[Schedule], dated: bool) -> Iterator[str]:
+    for schedule in parts:
+        for name, unit, working, starts in schedule.components():
             if not dated:
                 yield from redundancy.timing_violations(name, unit, working, starts)
             elif unit.initial <= unit.due_level:  # The first period's RUL is known for certain.
@@ -178,19 +181,23 @@ def _system_states(problem: FactoryProblem, systems: list[_System], running: Fla
     )
 
 
-def _rul_tracks(problem: FactoryProblem, parts: list[Rota], dated: bool) -> pd.DataFrame:
+def _rul_tracks(problem: FactoryProblem, parts: list[Schedule], dated: bool) -> pd.DataFrame:
     chosen = problem.has_band and not dated
     tracks = [
         redundancy.highest_rul(*history) if chosen else redundancy.replay(*history).rul
-        for rota in parts
-        for history in zip(rota.group.units, rota.working, rota.starts, strict=True)
+        for schedule in parts
+        for history in zip(schedule.group.units, schedule.working, schedule.starts, strict=True)
     ]
     names = pd.DataFrame(
-        [(*rota.group.key, n + 1) for rota in parts for n in range(rota.group.kind.count)],
+        [
+            (*schedule.group.key, n + 1)
+            for schedule in parts
+            for n in range(schedule.group.kind.count)
+        ],
         columns=["process", "system", "type", "component"],
     )
-    working = np.concatenate([rota.working for rota in parts]).ravel()
-    down = np.concatenate([rota.down() for rota in parts]).ravel()
+    working = np.concatenate([schedule.working for schedule in parts]).ravel()
+    down = np.concatenate([schedule.down() for schedule in parts]).ravel()
     rows = names.loc[names.index.repeat(problem.periods)].reset_index(drop=True)
     return rows.assign(
         period=np.tile(np.arange(1, problem.periods + 1), len(names)),

@@ -19,6 +19,11 @@ def build(
     checkpoint: Callable[[], None] = lambda: None,
 ) -> pyo.ConcreteModel:
     """M1, or M2 if the problem has confidence levels. `checkpoint` may raise to stop the build."""
+    if problem.unplanned_cost is not None:
+        raise InputError(
+            "uncertainty.unplanned_cost: the expected cost is not linear, so it has no Pyomo "
+            "model; solve the problem with 'fast', or leave unplanned_cost out for model M1"
+        )
     if problem.max_risk is not None:
         raise InputError(
             "uncertainty.max_risk: a limit on the joint risk is not linear, so it has no Pyomo "

@@ -31,13 +31,13 @@ def from_flags(
 ) -> FactoryPlan:
     """The plan of one [component, period] array for each of `problem.groups()`.
 
-    Without `starts`, maintenance follows from the rota by the threshold rule.
+    Without `starts`, maintenance follows from the schedule by the threshold rule.
     """
     groups = list(problem.groups())
     if starts is None:
         starts = [
-            np.array([replay(*pair).starts for pair in zip(group.units, rota, strict=True)])
-            for group, rota in zip(groups, working, strict=True)
+            np.array([replay(*pair).starts for pair in zip(group.units, schedule, strict=True)])
+            for group, schedule in zip(groups, working, strict=True)
         ]
     return FactoryPlan(working=_rows(groups, working), maintenance=_rows(groups, starts))
 

@@ -177,6 +177,20 @@ class FactoryProblem(Problem):
         return self.uncertainty.max_risk if self.uncertainty else None
 
     @property
+    def unplanned_cost(self) -> float | None:
+        return self.uncertainty.unplanned_cost if self.uncertainty else None
+
+    @property
+    def has_free_dates(self) -> bool:
+        """Whether maintenance dates are decisions, and need not wait for the threshold."""
+        return self.max_risk is not None or self.unplanned_cost is not None
+
+    @property
+    def period_penalty(self) -> float:
+        """The cost of losing one period's whole output."""
+        return self.loss_penalty * self.ideal_output
+
+    @property
     def has_band(self) -> bool:
         """Whether gamma1 + gamma2 < 1 leaves some RUL to the optimiser's choice."""
         kinds = (kind for process in self.processes for kind in process.component_types)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stochmaint.models.factory.checker import rotas
+from stochmaint.models.factory.checker import schedules
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.redundancy import Flags, Unit
@@ -20,9 +20,9 @@ from stochmaint.scenario_gen.normal_rates import NormalRate, depletion_probabili
 def calculated_risk(problem: FactoryProblem, plan: FactoryPlan) -> float:
     """A sure upper bound on the plan's risk, typically 1 to 3% above it."""
     safe = 1.0
-    for rota in rotas(problem, plan):
-        rates = problem.rates(rota.group.kind)
-        for _, unit, working, starts in rota.components():
+    for schedule in schedules(problem, plan):
+        rates = problem.rates(schedule.group.kind)
+        for _, unit, working, starts in schedule.components():
             safe *= math.prod(1 - risk for risk in _life_risks(unit, working, starts, *rates))
     return 1 - safe
 

@@ -1,4 +1,4 @@
-"""Random decrease rates, and the two ways of planning for them."""
+"""Random decrease rates, and the ways of planning for them."""
 
 from typing import Annotated, Literal, Self
 
@@ -30,8 +30,8 @@ def chance_step(rate: NormalRate, gamma1: float, gamma2: float) -> Step:
 class Uncertainty(Data):
     """Rates are normal and independent between components and periods.
 
-    Give confidence levels for model M2, or `max_risk`. With neither, plans are made at the mean
-    rates and the deviations serve to evaluate them.
+    Give confidence levels for model M2, or `max_risk`, or `unplanned_cost`. With none of them,
+    plans are made at the mean rates and the deviations serve to evaluate them.
     """
 
     standby_sd: Deviation
@@ -52,9 +52,17 @@ class Uncertainty(Data):
     """In place of gamma2, in operation."""
     max_risk: Level | None = None
     """The most probability that any component is ever put to work at or below its threshold."""
+    unplanned_cost: NonNegative | None = None
+    """The price of one unplanned maintenance. With it, `solve` minimises the expected cost."""
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
+        if self.unplanned_cost is not None and (self.has_levels or self.max_risk is not None):
+            other = "gamma1 and gamma2" if self.has_levels else "max_risk"
+            raise InputError(
+                f"give either unplanned_cost or {other}, not both; to price a plan made with "
+                f"{other}, evaluate it on the problem with unplanned_cost"
+            )
         if not self.has_levels:
             return self
         if self.max_risk is not None:

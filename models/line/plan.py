@@ -39,7 +39,7 @@ def production_rows(
 def from_flags(
     problem: LineProblem, working: Sequence[Flags], quantities: Sequence[int]
 ) -> LinePlan:
-    """The plan of one [component, period] rota for each stage. Maintenance follows from it."""
+    """The plan of one [component, period] schedule for each stage. Maintenance follows from it."""
     starts = [
         np.array([replay(*pair).starts for pair in zip(s.units(problem.periods), r, strict=True)])
         for s, r in zip(problem.stages, working, strict=True)

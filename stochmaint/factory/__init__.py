@@ -1,4 +1,4 @@
-"""Rotas for a factory of parallel systems with redundant components (He et al. 2023)."""
+"""Schedules for a factory of parallel systems with redundant components (He et al. 2023)."""
 
 import lazy_loader
 

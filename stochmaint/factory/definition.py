@@ -22,7 +22,7 @@ class Factory(Definition[FactoryProblem, FactoryPlan]):
     plan_type = FactoryPlan
     methods: ClassVar[Mapping[str, Method]] = {
         "fast": Method(
-            "stochmaint.factory.methods.dispatch:fast", "search for rotas, with a proven bound"
+            "stochmaint.factory.methods.dispatch:fast", "search for schedules, with a proven bound"
         ),
         "paper": Method(
             "stochmaint.factory.methods.dispatch:paper", "the paper's big-M model, M1 or M2"

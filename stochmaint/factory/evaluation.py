@@ -1,9 +1,9 @@
 """How often a plan fails, where, and what it then loses."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from scipy import special
 
 from stochmaint.base.intervals import LEVEL, Estimate, proportion_estimate, student_margin
 from stochmaint.core.definition import Solution
-from stochmaint.core.result import Risk
+from stochmaint.core.result import Confidence, Risk
 from stochmaint.core.run import Run
 from stochmaint.models.factory.checker import check
 from stochmaint.models.factory.plan import FactoryPlan
@@ -19,8 +19,12 @@ from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.factory.risk import calculated_risk
 from stochmaint.scenario_gen.normal_rates import COMMON
 
+if TYPE_CHECKING:
+    from stochmaint.factory.simulation import Tally
+
 DEFAULT_SAMPLES = 100_000
-EVALUATION, CONFIRMATION = range(2)
+EVALUATION, CONFIRMATION, SEARCH, SELECTION = range(4)
+"""The purposes of random numbers. Each has its own."""
 
 
 def evaluate(problem: FactoryProblem, plan: FactoryPlan, run: Run) -> Solution:
@@ -37,25 +41,26 @@ def evaluate(problem: FactoryProblem, plan: FactoryPlan, run: Run) -> Solution:
             f"({as_planned.violations[0]}). They are simulated as they stand."
         )
     samples = run.options.samples or DEFAULT_SAMPLES
-    judged = assess(problem, plan, calculated_risk(problem, plan), samples, run, EVALUATION)
+    tally = simulated(problem, plan, samples, run, EVALUATION)
+    judged = assess(problem, plan, calculated_risk(problem, plan), tally)
     assert judged.risk is not None
     if problem.max_risk is not None and judged.risk.low > problem.max_risk:
         run.warn(
             f"The plan's risk of {judged.risk.probability:.3g} is above "
             f"max_risk = {problem.max_risk:g}."
         )
-    return replace(judged, check=verdict if as_planned.violations else as_planned)
+    return replace(judged, check=judged.check or (verdict if as_planned.violations else as_planned))
 
 
-def assess(
+def simulated(
     problem: FactoryProblem,
     plan: FactoryPlan,
-    calculated: float,
     samples: int,
     run: Run,
     purpose: int,
-) -> Solution:
-    """Simulate a plan that keeps the rules. Each purpose has its own random numbers."""
+    rivals: Sequence[FactoryPlan] = (),
+) -> "Tally":
+    """Simulate a plan that keeps the rules, and any rivals on the same rates, while time lasts."""
     from stochmaint.factory.simulation import simulate
 
     def carry_on(done: int) -> bool:
@@ -63,12 +68,28 @@ def assess(
         return not run.should_stop()
 
     _warn_of_clipping(problem, run)
-    seed, threads = run.options.seed, run.threads
-    tally = simulate(
-        problem, plan, samples, seed, threads=threads, purpose=purpose, carry_on=carry_on
+    return simulate(
+        problem,
+        plan,
+        samples,
+        run.options.seed,
+        threads=run.threads,
+        purpose=purpose,
+        rivals=rivals,
+        carry_on=carry_on,
     )
-    risk = proportion_estimate(tally.events, tally.samples)
-    scale = problem.loss_penalty * problem.ideal_output
+
+
+def assess(
+    problem: FactoryProblem, plan: FactoryPlan, calculated: float, tally: "Tally"
+) -> Solution:
+    """A simulated plan's figures. With `unplanned_cost`, its objective is its mean cost."""
+    risk, scale = proportion_estimate(tally.events, tally.samples), problem.period_penalty
+    priced = confidence = None
+    if problem.unplanned_cost is not None:
+        cost = mean_of(tally.costs[0])
+        priced = replace(check(problem, plan), objective=cost.value)
+        confidence = Confidence(LEVEL, cost.low, cost.high, tally.samples)
     losses = _distribution(tally.losses, scale, tally.samples)
     components = pd.DataFrame(
         [(*group.key, n + 1) for group in problem.groups() for n in range(group.kind.count)],
@@ -78,12 +99,14 @@ def assess(
     periods = pd.DataFrame({"period": np.arange(1, problem.periods + 1)})
     return Solution(
         plan,
+        check=priced,
+        confidence=confidence,
         risk=Risk(risk.value, risk.low, risk.high, LEVEL, tally.samples),
         metrics={
             "calculated_risk": calculated,
-            **_columns("realised_loss", _mean(tally.losses, scale)),
+            **_columns("realised_loss", mean_of(tally.losses, scale)),
             **_columns("realised_loss_p95", _percentile(losses, 0.95, tally.samples)),
-            **_columns("unplanned_actions", _mean(tally.unplanned, 1)),
+            **_columns("unplanned_actions", mean_of(tally.unplanned)),
         },
         tables={
             "component_risk": by_component[by_component.probability > 0].sort_values(
@@ -122,14 +145,15 @@ def _probabilities(counts: Any, samples: int) -> pd.DataFrame:
 def _distribution(counts: Mapping[float, int], scale: float, samples: int) -> pd.DataFrame:
     values = sorted(counts)
     shares = _probabilities([counts[value] for value in values], samples)
-    return pd.DataFrame({"loss": (scale * np.array(values)).round(6)}).join(shares)
+    return pd.DataFrame({"loss": scale * np.array(values)}).join(shares)
 
 
-def _mean(counts: Mapping[Any, int], scale: float) -> Estimate:
+def mean_of(counts: Mapping[Any, int], scale: float = 1.0, *, signed: bool = False) -> Estimate:
+    """The mean of counted outcomes. Unless they are `signed`, its interval ends at 0."""
     values, weights = scale * np.array(list(counts), dtype=float), list(counts.values())
     mean, samples = float(np.average(values, weights=weights)), sum(weights)
     half_width = float(student_margin(np.average((values - mean) ** 2, weights=weights), samples))
-    return Estimate(mean, max(mean - half_width, 0.0), mean + half_width)
+    return Estimate(mean, max(mean - half_width, -math.inf if signed else 0.0), mean + half_width)
 
 
 def _percentile(losses: pd.DataFrame, share: float, samples: int) -> Estimate:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from stochmaint.base.errors import InputError
 from stochmaint.core.result import Result
 from stochmaint.models.factory.checker import SYSTEM_STATES
-from stochmaint.reports import plotting, rota_plots
+from stochmaint.reports import plotting, schedule_plots
 from stochmaint.reports.plotting import BLUE, RED, YELLOW, literal, new_figure
 
 _STATE_COLOURS = dict(zip(SYSTEM_STATES, (BLUE, RED, YELLOW, "#DDDDDD"), strict=True))
@@ -26,9 +26,9 @@ def stacked_states(results: dict[str, Result]) -> Figure:
     for axes, (title, result) in zip(panels, results.items(), strict=True):
         processes = result.problem.processes
         names = [f"{p.name[:28]} system {s + 1}" for p in processes for s in range(p.systems)]
-        rota_plots.draw_states(axes, names, result.tables["systems"].state, _STATE_COLOURS)
+        schedule_plots.draw_states(axes, names, result.tables["systems"].state, _STATE_COLOURS)
         axes.set_title(title, loc="left")
-    rota_plots.add_state_legend(figure, _STATE_COLOURS)
+    schedule_plots.add_state_legend(figure, _STATE_COLOURS)
     return figure
 
 
@@ -54,14 +54,14 @@ def rul_tracks(result: Result) -> Figure:
     """One panel for each group of components; of a large factory, those maintained most."""
     tracks = result.tables["rul"].groupby(["process", "system", "type"])
     panels = [
-        rota_plots.Panel(
+        schedule_plots.Panel(
             f"{literal(g.process.name, 16)} system {g.system}, {literal(g.kind.name, 16)}",
             tracks.get_group(g.key),
             g.kind.threshold,
         )
         for g in result.problem.groups()
     ]
-    return rota_plots.rul_panels(panels)
+    return schedule_plots.rul_panels(panels)
 
 
 def error_bars(table: pd.DataFrame, value: str = "probability", prefix: str = "") -> Any:
@@ -85,7 +85,8 @@ def risk(result: Result) -> Figure:
     losses = result.tables["realised_loss"]
     lost.vlines(losses.loss, 0.5 / result.risk.samples, losses.probability, color=BLUE, lw=1)
     lost.errorbar(losses.loss, losses.probability, error_bars(losses), fmt="o", ms=4, color=BLUE)
-    lost.axvline(result.objective or 0, color="black", ls="--", lw=1, label="planned")
+    planned = result.problem.loss_penalty * result.metrics["lost_output"]
+    lost.axvline(planned, color="black", ls="--", lw=1, label="planned")
     lost.set(yscale="log", xlabel="Loss (penalty)", ylabel="Probability", title="Realised loss")
     lost.set_ylim(0.5 / result.risk.samples, 1.5)
     lost.legend(frameon=False)

@@ -25,7 +25,7 @@ _MAINTAINED = {"M1": 12, "M2": 11}
 
 _UNPUBLISHED = "The instances are not published. A full run repeats the design on seeded ones."
 _INFERRED = (
-    "The paper gives this component's rota but not its data, which are inferred from the M1 row: "
+    "The paper gives this component's schedule but not its data. We infer them from the M1 row: "
     "operating rate 0.27 less 0.002 a period, standby rate 0.005, threshold 3, restored RUL 20. "
     "The table rounds some entries and cuts others off, so the tolerance is one in the last digit."
 )

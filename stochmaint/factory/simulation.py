@@ -7,7 +7,7 @@ RUL stands in. If there is none, the system stops for that period. All else goes
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,14 +18,14 @@ from stochmaint.base.compiled import jit
 from stochmaint.base.intervals import stream
 from stochmaint.base.numbers import Floats
 from stochmaint.base.threads import thread_map
-from stochmaint.models.factory.checker import rotas
+from stochmaint.models.factory.checker import schedules
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.redundancy import Flags
 
 Integers = NDArray[np.int64]
 
-_CHUNK = 2000
+_CHUNK, _MOST_DRAWS = 2000, 20_000_000
 
 
 class _Script(NamedTuple):
@@ -54,13 +54,17 @@ class _Script(NamedTuple):
 
 @dataclass
 class Tally:
-    """Counts over the samples. Losses are in periods of ideal output."""
+    """How often each outcome occurred. Losses are in periods of ideal output."""
 
     samples: int
     by_component: Integers
     by_period: Integers
     losses: Counter[float]
     unplanned: Counter[int]
+    costs: list[Counter[float]]
+    """For the plan and then each rival, the loss's penalty plus the unplanned actions' cost."""
+    savings: list[Counter[float]]
+    """For each rival, what it costs more than the plan in the same sample."""
 
     @property
     def events(self) -> int:
@@ -75,43 +79,58 @@ def simulate(
     *,
     threads: int = 1,
     purpose: int = 0,
+    rivals: Sequence[FactoryPlan] = (),
     carry_on: Callable[[int], bool] = lambda done: True,
 ) -> Tally:
-    """The same seed and purpose give the same tally on any number of threads."""
-    script = _script(problem, plan)
+    """The same seed and purpose give the same tally on any number of threads.
 
-    def chunk(first: int) -> tuple[Floats, Integers, Integers, Integers]:
-        return _play(script, min(_CHUNK, samples - first), stream(seed, purpose, first // _CHUNK))
+    `rivals` are simulated on the same rates as the plan, and only their costs are kept.
+    """
+    scripts = [_script(problem, each) for each in (plan, *rivals)]
+    components, periods = scripts[0].down.shape
+    # A chunk cannot be interrupted, so those of a large factory are small.
+    size = min(max(_MOST_DRAWS // (components * periods * len(scripts)), 20), _CHUNK)
 
-    components, periods = script.down.shape
-    tally = Tally(0, np.zeros(components, int), np.zeros(periods, int), Counter(), Counter())
-    for losses, unplanned, by_component, by_period in thread_map(
-        chunk, range(0, samples, _CHUNK), threads
-    ):
+    def chunk(first: int) -> list[tuple[Floats, Integers, Integers, Integers]]:
+        count, key = min(size, samples - first), (purpose, first // size)
+        return [_play(script, count, bool(rivals), stream(seed, *key)) for script in scripts]
+
+    counts = np.zeros(components, int), np.zeros(periods, int), Counter[float](), Counter[int]()
+    tally = Tally(0, *counts, [Counter() for _ in scripts], [Counter() for _ in rivals])
+    for outcomes in thread_map(chunk, range(0, samples, size), threads):
+        losses, unplanned, by_component, by_period = outcomes[0]
         tally.samples += len(losses)
         tally.by_component += by_component
         tally.by_period += by_period
         tally.losses.update(losses.round(10).tolist())
         tally.unplanned.update(unplanned.tolist())
+        costs = [
+            problem.period_penalty * lost.round(10) + (problem.unplanned_cost or 0) * actions
+            for lost, actions, _, _ in outcomes
+        ]
+        for counter, cost in zip(tally.costs, costs, strict=True):
+            counter.update(cost.tolist())
+        for counter, cost in zip(tally.savings, costs[1:], strict=True):
+            counter.update((cost - costs[0]).tolist())
         if not carry_on(tally.samples):
             break
     return tally
 
 
 def _script(problem: FactoryProblem, plan: FactoryPlan) -> _Script:
-    parts = rotas(problem, plan)
-    kinds = [rota.group.kind for rota in parts]
+    parts = schedules(problem, plan)
+    kinds = [schedule.group.kind for schedule in parts]
     rates = [problem.rates(kind) for kind in kinds]
     sizes = np.array([process.systems for process in problem.processes])
     types = np.repeat([len(process.component_types) for process in problem.processes], sizes)
     first_component = np.cumsum([0, *(kind.count for kind in kinds)])
     first_seat = np.cumsum([0, *(kind.required for kind in kinds)])
     crew = np.full((problem.periods, first_seat[-1]), -1)
-    for number, rota in enumerate(parts):
-        periods, components = np.nonzero(rota.working.T)
+    for number, schedule in enumerate(parts):
+        periods, components = np.nonzero(schedule.working.T)
         seats = first_seat[number] + np.arange(len(periods)) % kinds[number].required
         crew[periods, seats] = first_component[number] + components
-    starts = np.concatenate([rota.starts for rota in parts])
+    starts = np.concatenate([schedule.starts for schedule in parts])
     birth = np.zeros(starts.shape, dtype=np.int64)
     birth[:, 1:] = np.maximum.accumulate(starts * np.arange(1, problem.periods + 1), axis=1)[:, :-1]
     return _Script(
@@ -122,10 +141,10 @@ def _script(problem: FactoryProblem, plan: FactoryPlan) -> _Script:
         first_seat=first_seat,
         crew=crew,
         birth=birth,
-        down=np.concatenate([rota.down() for rota in parts]),
-        initial=np.array([unit.initial for rota in parts for unit in rota.group.units]),
+        down=np.concatenate([schedule.down() for schedule in parts]),
+        initial=np.array([unit.initial for schedule in parts for unit in schedule.group.units]),
         restored=np.array([kind.restored_rul for kind in kinds]),
-        due_level=np.array([rota.group.units[0].due_level for rota in parts]),
+        due_level=np.array([schedule.group.units[0].due_level for schedule in parts]),
         duration=np.array([kind.maintenance_duration for kind in kinds]),
         standby=np.array([standby.mean for standby, _ in rates]),
         standby_sd=np.array([standby.sd for standby, _ in rates]),
@@ -136,9 +155,11 @@ def _script(problem: FactoryProblem, plan: FactoryPlan) -> _Script:
 
 @jit
 def _play(
-    script: _Script, samples: int, rng: np.random.Generator
+    script: _Script, samples: int, common: bool, rng: np.random.Generator
 ) -> tuple[Floats, Integers, Integers, Integers]:
     """Standby rates are drawn only once a component is looked at, which many never are.
+
+    With `common`, every rate is drawn beforehand, so that all plans meet the same ones.
 
     The helpers are closures, which Numba inlines without counting references to the arrays.
     """
@@ -152,14 +173,17 @@ def _play(
     rul, aged_to, busy_until = initial.copy(), by_component.copy(), by_component.copy()
     seated, running = np.empty(crew.shape[1], np.int64), np.zeros((len(sizes), periods))
 
-    def kept(mean: float, sd: float) -> float:
-        return 1.0 - min(max(mean + sd * rng.standard_normal(), 0.0), 1.0)
+    scores = np.zeros((components * common, periods))
+
+    def kept(component: int, period: int, mean: float, sd: float) -> float:
+        score = scores[component, period] if common else rng.standard_normal()
+        return 1.0 - min(max(mean + sd * score, 0.0), 1.0)
 
     def inspect(group: int, component: int, period: int) -> float:
         if birth[component, period] > aged_to[component]:
             rul[component], aged_to[component] = restored[group], birth[component, period]
-        for _ in range(aged_to[component], period):
-            rul[component] *= kept(standby[group], standby_sd[group])
+        for idle in range(aged_to[component], period):
+            rul[component] *= kept(component, idle, standby[group], standby_sd[group])
         aged_to[component] = max(period, aged_to[component])
         return float(rul[component])
 
@@ -197,12 +221,16 @@ def _play(
 
     def work(group: int, period: int) -> None:
         for seat in range(first_seat[group], first_seat[group + 1]):
-            rul[seated[seat]] *= kept(operating[group, period], operating_sd[group])
+            rul[seated[seat]] *= kept(
+                seated[seat], period, operating[group, period], operating_sd[group]
+            )
             aged_to[seated[seat]] = period + 1
 
     for sample in range(samples):
         for component in range(components):
             rul[component], aged_to[component], busy_until[component] = initial[component], 0, 0
+            for period in range(periods * common):
+                scores[component, period] = rng.standard_normal()
         running.fill(0.0)
         for system in range(len(process)):
             for period in range(periods):

@@ -39,9 +39,9 @@ def _output(result: Result) -> Section:
 
 def _maintenance(result: Result) -> Section:
     actions = result.plan.maintenance
-    rota = "The components to work in each period are in the plan's table 'working'."
+    schedule = "The components to work in each period are in the plan's table 'working'."
     if actions.empty:
-        return Section("Maintenance", [f"None is needed. {rota}"])
+        return Section("Maintenance", [f"None is needed. {schedule}"])
     table = actions.merge(result.tables["rul"]).sort_values("period", kind="stable").round(2)
     line = (
         f"Start {len(actions)} action{'s' * (len(actions) > 1)}, for "
@@ -50,7 +50,7 @@ def _maintenance(result: Result) -> Section:
     )
     columns = ["period", "process", "system", "type", "component", "rul"]
     return Section(
-        "Maintenance", [line, rota], table[columns].rename(columns={"rul": "planned RUL"})
+        "Maintenance", [line, schedule], table[columns].rename(columns={"rul": "planned RUL"})
     )
 
 

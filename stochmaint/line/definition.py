@@ -31,7 +31,8 @@ class Line(Definition[LineProblem, LinePlan]):
     }
     plots: ClassVar[Mapping[str, str]] = {
         "production": "stochmaint.line.plots:production",
-        "rota": "stochmaint.line.plots:rota",
+        "schedule": "stochmaint.line.plots:schedule",
+        "rota": "stochmaint.line.plots:schedule",  # Its name in the first release.
         "rul": "stochmaint.line.plots:rul",
         "states": "stochmaint.line.plots:states",
         "progress": "stochmaint.reports.progress_plot:plot_progress",
@@ -63,8 +64,8 @@ class Line(Definition[LineProblem, LinePlan]):
         production = list(production_rows(problem, to_quantities(problem, plan)))
         if stale := next(inventory_violations(plan, [row[-1] for row in production]), None):
             run.note(f"The inventory was recomputed: {stale}.")
-        rota = {name: plan.rows(name) for name in ("working", "maintenance")}
-        return Solution(LinePlan(**rota, production=production))
+        schedule = {name: plan.rows(name) for name in ("working", "maintenance")}
+        return Solution(LinePlan(**schedule, production=production))
 
     def extract(self, problem: LineProblem, model: "ConcreteModel") -> LinePlan:
         from stochmaint.models.line.formulation import extract

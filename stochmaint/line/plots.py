@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from stochmaint.core.result import Result
 from stochmaint.models.line.checker import STAGE_STATES
-from stochmaint.reports import rota_plots
+from stochmaint.reports import schedule_plots
 from stochmaint.reports.plotting import BLUE, GREEN, RED, YELLOW, literal, new_figure, whole_ticks
 
 _PALE = "#DDDDDD"
@@ -37,7 +37,7 @@ def production(result: Result) -> Figure:
     return figure
 
 
-def rota(result: Result) -> Figure:
+def schedule(result: Result) -> Figure:
     """What each component does in each period."""
     names = [
         f"{stage.name[:32]} #{number + 1}"
@@ -45,7 +45,7 @@ def rota(result: Result) -> Figure:
         for number in range(len(stage.components))
     ]
     colours = {"working": BLUE, "standby": _PALE, "maintenance": RED}
-    return _chart("Rota of each component", names, result.tables["rul"].state, colours)
+    return _chart("Schedule of each component", names, result.tables["rul"].state, colours)
 
 
 def states(result: Result) -> Figure:
@@ -59,17 +59,17 @@ def rul(result: Result) -> Figure:
     """One panel of RUL tracks for each stage, as in the paper's Figure 4."""
     tracks = result.tables["rul"].groupby("stage")
     panels = [
-        rota_plots.Panel(literal(stage.name, 32), tracks.get_group(stage.name), stage.threshold)
+        schedule_plots.Panel(literal(stage.name, 32), tracks.get_group(stage.name), stage.threshold)
         for stage in result.problem.stages
     ]
-    return rota_plots.rul_panels(panels, "stages")
+    return schedule_plots.rul_panels(panels, "stages")
 
 
 def _chart(
     title: str, names: Sequence[str], cells: Collection[str], colours: Mapping[str, str]
 ) -> Figure:
     figure, (axes,) = new_figure(size=(9, min(1.7 + 0.22 * len(names), 11)))
-    rota_plots.draw_states(axes, names, cells, colours)
-    rota_plots.add_state_legend(figure, colours)
+    schedule_plots.draw_states(axes, names, cells, colours)
+    schedule_plots.add_state_legend(figure, colours)
     axes.set_title(title)
     return figure

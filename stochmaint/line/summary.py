@@ -10,7 +10,7 @@ from stochmaint.reports.summary import Section, listing, number
 
 
 def describe(result: Result) -> list[Section]:
-    return [_overview(result), _maintenance(result), _rota(result), _production(result)]
+    return [_overview(result), _maintenance(result), _schedule(result), _production(result)]
 
 
 def _spans(periods: Iterable[int]) -> str:
@@ -45,12 +45,12 @@ def _maintenance(result: Result) -> Section:
     return Section("Maintenance", table=table.assign(back_in_period=back))
 
 
-def _rota(result: Result) -> Section:
+def _schedule(result: Result) -> Section:
     rul = result.tables["rul"]
     at_work = rul[rul["state"] == "working"].groupby(["stage", "component"], sort=False)
     rows = [(*key, _spans(periods)) for key, periods in at_work["period"]]
     table = pd.DataFrame(rows, columns=["stage", "component", "works_in_periods"])
-    return Section("Rota", [] if rows else ["No component works."], table)
+    return Section("Schedule", [] if rows else ["No component works."], table)
 
 
 def _production(result: Result) -> Section:

@@ -107,7 +107,7 @@ def test_a_time_limit_cuts_the_build_short():
         ([[5, 8, 30]], {"max_maintenance_per_period": 1}, "component 2 in period 1: 2 in all"),
         ([[8.1] * 5], {"max_maintenance_per_period": 1}, "by period 3, even on standby"),
         ([[5, 8.1, 30]], {"budget": 150}, "raise it to at least 200"),
-        ([[8.1, 8.1, 8.1]], {"max_maintenance_per_period": 1, "periods": 3}, "no rota keeps"),
+        ([[8.1, 8.1, 8.1]], {"max_maintenance_per_period": 1, "periods": 3}, "no schedule keeps"),
     ],
 )
 def test_infeasibility_exits_3_with_its_cause(ruls, changes, cause, cli, tmp_path):

@@ -64,7 +64,7 @@ def lines(draw, periods=7, components=3):
 
 
 def enumerated(problem):
-    """The least cost over all calendars, rotas and quantities; infinite if there is no plan."""
+    """The least cost over all calendars, schedules and quantities; infinite if there is no plan."""
     best = math.inf
     for calendar in product([False, True], repeat=problem.periods):
         actions = sum(fewest_actions(part, calendar) for part in problem.stages)

@@ -50,7 +50,7 @@ def test_a_graph_gives_the_fewest_actions_for_every_calendar(problem):
         ]
         assert found[1] <= found[0] == fewest_actions(problem.stages[0], calendar)
         if math.isfinite(found[0]):
-            assert wear.total_actions(exact.rota(calendar)) == found[0]
+            assert wear.total_actions(exact.schedule(calendar)) == found[0]
 
 
 @given(lines(), st.sampled_from([ALL_STATES, COUNTING]), st.integers(0, 2**32))

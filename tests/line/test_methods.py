@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import stochmaint as sm
 from stochmaint.core.run import Run
-from stochmaint.line.methods.fast import cheapest, decomposition, rotas, search
+from stochmaint.line.methods.fast import cheapest, decomposition, schedules, search
 from stochmaint.line.methods.fast.curves import Curve
 from tests.line.lines import enumerated, line, lines, stage
 
@@ -48,7 +48,7 @@ def test_fast_equals_enumeration_however_little_each_round_may_do(problem):
     assert_optimal(sm.solve(problem, gap=0), optimum)
     with (
         patch.multiple(search, _FIRST_WIDTH=1, _FIRST_EFFORT=5, _ROUNDS=12, _MOST_ENTRIES=50),
-        patch.multiple(rotas, _BATCH=2, _MOST_REMEMBERED=20),
+        patch.multiple(schedules, _BATCH=2, _MOST_REMEMBERED=20),
         patch.multiple(cheapest, _TRANSITIONS_PER_PLACE=1),
     ):
         assert_optimal(sm.solve(problem, gap=0), optimum)
@@ -71,7 +71,7 @@ def test_fast_equals_enumeration_where_short_lives_restrict_the_calendar(seed):
     assert cramped.bound - 1e-6 <= optimum <= cramped.objective + 1e-6
 
 
-def test_a_stage_with_countless_crews_gets_a_rota():
+def test_a_stage_with_countless_crews_gets_a_schedule():
     wide = stage("S", *[(10 + n, 60 - n, 2) for n in range(40)], required=20)
     with patch.object(search, "_ROUNDS", 1):
         assert_optimal(sm.solve(line(wide, demand=[6, 6, 6, 6, 6, 6, 6], holding_cost=0)), 0)

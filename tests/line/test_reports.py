@@ -7,7 +7,7 @@ from stochmaint.line.reproduction import reproduce
 from tests.line.lines import line, stage
 
 
-@pytest.mark.parametrize("kind", ["production", "rota", "rul", "states"])
+@pytest.mark.parametrize("kind", ["production", "schedule", "rota", "rul", "states"])
 def test_plots_are_labelled_and_keep_names_as_text(kind):
     figure = sm.solve(line(stage(r"$\oops$", (9, 9, 2), (5, 9, 2)))).plot(kind)
     figure.savefig(io.BytesIO(), format="png", dpi=30)

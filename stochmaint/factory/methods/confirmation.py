@@ -7,7 +7,7 @@ from stochmaint.base.errors import SolverError
 from stochmaint.base.intervals import proportion_estimate
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
-from stochmaint.factory.evaluation import CONFIRMATION, DEFAULT_SAMPLES, assess
+from stochmaint.factory.evaluation import CONFIRMATION, DEFAULT_SAMPLES, assess, simulated
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
 
@@ -27,11 +27,11 @@ def confirm(
     needed = math.ceil(16 * limit * (1 - limit) / (limit - 0.985 * calculated) ** 2 / 1e4) * 10**4
     most = _MOST_SAMPLES if limit * _MOST_SAMPLES >= 100 else DEFAULT_SAMPLES  # Else all in vain.
     samples = run.options.samples or min(max(needed, DEFAULT_SAMPLES // 5), most)
-    solution = assess(problem, plan, calculated, samples, run, CONFIRMATION)
+    tally = simulated(problem, plan, samples, run, CONFIRMATION)
+    solution = assess(problem, plan, calculated, tally)
     risk = solution.risk
     assert risk is not None
-    events = round(risk.probability * risk.samples)
-    if proportion_estimate(events, risk.samples, 1 - 1e-9).low > calculated + 1e-12:
+    if proportion_estimate(tally.events, risk.samples, 1 - 1e-9).low > calculated + 1e-12:
         raise SolverError(
             f"a plan's simulated risk of {risk.probability:.4g} contradicts its calculated "
             f"upper bound of {calculated:.4g}"

@@ -14,8 +14,13 @@ def paper(problem: FactoryProblem, run: Run) -> Solution:
 
 
 def fast(problem: FactoryProblem, run: Run) -> Solution:
-    if problem.max_risk is not None:
-        return _solve("max_risk:solve", problem, run)
+    if problem.has_free_dates:
+        if run.options.solver != "highs":
+            from stochmaint.solvers.other import find_solver
+
+            find_solver(run.options.solver)  # Refuse a wrong name before the search, not after it.
+        aim = "expected_cost" if problem.max_risk is None else "max_risk"
+        return _solve(f"free_dates.{aim}:solve", problem, run)
     return _solve("band:solve" if problem.has_band else "fast:solve", problem, run)
 
 
@@ -28,7 +33,7 @@ def _solve(target: str, problem: FactoryProblem, run: Run) -> Solution:
         )
     if cause := evident_cause(problem):
         return Solution(cause=cause)
-    if problem.uncertainty is not None and problem.max_risk is None:
+    if problem.uncertainty is not None and not problem.has_free_dates:
         basis = "M2's quantile rates" if problem.uncertainty.has_levels else "the mean rates"
         run.note(f"The plan is made at {basis}, which limits no risk; 'evaluate' measures it.")
     solution: Solution = resolve_name(f"stochmaint.factory.methods.{target}")(problem, run)

@@ -3,11 +3,11 @@
 import pyomo.environ as pyo
 from scipy import special
 
-from stochmaint.base.errors import InputError
+from stochmaint.base.errors import InputError, OutOfTime
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.factory.methods.confirmation import TARGET_SHARE, confirm
-from stochmaint.factory.methods.stages import OutOfTime, Stage, attainable, require_time
+from stochmaint.factory.methods.stages import attainable, require_time
 from stochmaint.models.factory import formulation
 from stochmaint.models.factory.causes import UNEXPLAINED
 from stochmaint.models.factory.checker import check
@@ -37,7 +37,7 @@ def solve_within_risk(problem: FactoryProblem, run: Run) -> Solution:
     given, limit = problem.uncertainty, problem.max_risk
     assert given is not None
     assert limit is not None
-    deadline = Stage(run, 0.9 * run.time_left())
+    deadline = run.sub_run(0.9 * run.time_left())
     found: list[tuple[float, float, FactoryPlan]] = []
     bold, timid = 0.0, 1.2 * max(float(-special.ndtri(limit)), 0) + 1
     for left in range(_BISECTIONS, 0, -1):
@@ -49,7 +49,7 @@ def solve_within_risk(problem: FactoryProblem, run: Run) -> Solution:
         except InputError:  # This quantile leaves no RUL.
             timid = score
             continue
-        plan = solve(cautious, Stage(deadline, deadline.time_left() / min(left, 3))).plan
+        plan = solve(cautious, deadline.sub_run(deadline.time_left() / min(left, 3))).plan
         risk = calculated_risk(problem, plan) if isinstance(plan, FactoryPlan) else 0.0
         if risk > TARGET_SHARE * limit:
             bold = score
@@ -87,7 +87,7 @@ def solve_exactly(
             run.report(verdict.objective)
 
     def has_enough() -> bool:
-        return any(objective <= enough + 1e-9 for objective, _ in found)
+        return any(objective <= enough * (1 + 1e-9) for objective, _ in found)
 
     while not has_enough():
         answer = milp.solve(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochmaint.base.errors import OutOfTime
 from stochmaint.core.run import Run
 from stochmaint.models.factory import counting
 from stochmaint.models.factory.problem import FactoryProblem
@@ -15,26 +16,14 @@ DEFAULT_SECONDS = 60.0
 """Where a proof may never come, a search with no time limit ends after this long."""
 
 
-class OutOfTime(Exception):
-    pass
-
-
-class Stage(Run):
-    """A run within a run. It ends no later than its parent, and keeps its reports to itself."""
-
-    def __init__(self, parent: Run, seconds: float) -> None:
-        super().__init__(parent.options, parent.settings)
-        self._parent, self._seconds = parent, seconds
-
-    def time_left(self) -> float:
-        return max(min(self._parent.time_left(), self._seconds - self.elapsed()), 0.0)
+Stage = Run.sub_run
 
 
 def allowance(run: Run) -> float:
     return DEFAULT_SECONDS if run.options.time_limit is None else run.time_left()
 
 
-def note_default_limit(stage: Stage, run: Run) -> None:
+def note_default_limit(stage: Run, run: Run) -> None:
     if run.options.time_limit is None and stage.should_stop() and not run.interrupted:
         run.note(f"Stopped after the default {DEFAULT_SECONDS:g} s; a time limit can allow more.")
 
@@ -50,7 +39,7 @@ def is_closed(objective: float | None, bound: float, run: Run) -> bool:
 
 def attainable(problem: FactoryProblem, bound: float | None) -> float:
     """A solver's bound, raised to the next penalty that whole numbers of systems can give."""
-    scale = problem.loss_penalty * problem.ideal_output
+    scale = problem.period_penalty
     if bound is None or bound <= 0 or scale == 0:
         return 0.0
     steps = math.lcm(*(process.systems for process in problem.processes))
@@ -76,7 +65,7 @@ def relax(problem: FactoryProblem, run: Run, enough: float = math.inf) -> Relaxe
         return Relaxed()
     bounds = [0.0]
     answer = Milp(model, run).solve(
-        on_bound=bounds.append, stop=lambda: attainable(problem, bounds[-1]) >= enough - 1e-9
+        on_bound=bounds.append, stop=lambda: attainable(problem, bounds[-1]) >= enough * (1 - 1e-9)
     )
     running = None
     if answer.objective is not None:

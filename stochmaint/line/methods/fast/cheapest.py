@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from stochmaint.line.methods.fast.calendars import Calendar, Lattice, Point, Steps
 from stochmaint.line.methods.fast.curves import Curve
-from stochmaint.line.methods.fast.rotas import RotaSearch, StageState
+from stochmaint.line.methods.fast.schedules import ScheduleSearch, StageState
 from stochmaint.line.methods.fast.wear import State
 
 Frontier = tuple[StageState, ...]
@@ -55,7 +55,7 @@ class Programme:
     lattice: Lattice
     steps: Steps
     ahead: Mapping[Point, Curve]
-    searches: Mapping[int, RotaSearch]
+    searches: Mapping[int, ScheduleSearch]
     width: int
     _left_out: float = math.inf
     _held: int = 0

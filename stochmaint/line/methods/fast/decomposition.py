@@ -18,7 +18,7 @@ def rounds(
 ) -> Iterator[int]:
     """Improve the incumbent and its bound. Each step yields its work, counted in labels.
 
-    `serve` finds a rota, if it can, for a stage with too many states for a graph.
+    `serve` finds a schedule, if it can, for a stage with too many states for a graph.
     """
     problem, stages = incumbent.problem, incumbent.stages
     most_arcs = min(_MOST_ARC_PERIODS, _MOST_IN_ALL // len(stages)) // problem.periods
@@ -35,12 +35,12 @@ def rounds(
         if calendar is None or calendar in tried:
             return
         tried.add(calendar)
-        rotas: Sequence[Crews | None] = [
-            serve(number, calendar) if graph.conditions is None else graph.rota(calendar)
+        schedules: Sequence[Crews | None] = [
+            serve(number, calendar) if graph.conditions is None else graph.schedule(calendar)
             for number, graph in enumerate(graphs)
         ]
-        served = [rota for rota in rotas if rota is not None]
-        incumbent.offer(served if len(served) == len(rotas) else incumbent.greedy(calendar))
+        served = [schedule for schedule in schedules if schedule is not None]
+        incumbent.offer(served if len(served) == len(schedules) else incumbent.greedy(calendar))
 
     # Different prices lead a narrow beam to different calendars.
     for _ in range(_PRICING_ROUNDS):

@@ -1,4 +1,4 @@
-"""A stage as a graph of its states, so that its best rota at any prices is a shortest path."""
+"""A stage as a graph of its states, so that its best schedule at any prices is a shortest path."""
 
 import math
 from collections import Counter
@@ -20,7 +20,7 @@ Indices = NDArray[np.int32]
 class StageGraph:
     """Arcs are by state and move. Move 0 is standing still, and each other move is a crew.
 
-    A graph without `conditions` only counts runs and actions: it allows every true rota, at no
+    A graph without `conditions` only counts runs and actions: it allows every true schedule, at no
     more than its true actions, and may allow others.
     """
 
@@ -52,7 +52,7 @@ class StageGraph:
         """
         return _advance(self.successor, self.actions, costs, runs, per_action, ahead, weight)
 
-    def rota(self, calendar: Calendar) -> list[State]:
+    def schedule(self, calendar: Calendar) -> list[State]:
         """The crews that serve a calendar, which must be possible, with the fewest actions."""
         assert self.conditions is not None
         barred = np.array([(math.inf, 0.0) if runs else (0.0, math.inf) for runs in calendar])

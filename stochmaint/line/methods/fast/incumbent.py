@@ -35,7 +35,7 @@ class Incumbent:
         """Run in the calendar's periods where possible, on the longest-lived components."""
         states = [stage.initial for stage in self.stages]
         allowance = self.problem.max_actions - sum(stage.due_at_once for stage in self.stages)
-        rotas: list[Crews] = [[] for _ in self.stages]
+        schedules: list[Crews] = [[] for _ in self.stages]
         for period, wanted in enumerate(calendar):
             pairs = list(zip(self.stages, states, strict=True))
             crews = [next(stage.crews(tuple(sorted(state))), ()) for stage, state in pairs]
@@ -44,16 +44,18 @@ class Incumbent:
                 crews, actions = [()] * len(crews), 0
             allowance -= actions
             states = [s.after(state, crew) for (s, state), crew in zip(pairs, crews, strict=True)]
-            for rota, crew in zip(rotas, crews, strict=True):
-                rota.append(crew)
-        return rotas
+            for schedule, crew in zip(schedules, crews, strict=True):
+                schedule.append(crew)
+        return schedules
 
-    def offer(self, rotas: Sequence[Crews]) -> None:
-        actions = sum(s.total_actions(crews) for s, crews in zip(self.stages, rotas, strict=True))
-        cost, quantities = self.production.quantities([bool(crew) for crew in rotas[0]])
+    def offer(self, schedules: Sequence[Crews]) -> None:
+        actions = sum(
+            s.total_actions(crews) for s, crews in zip(self.stages, schedules, strict=True)
+        )
+        cost, quantities = self.production.quantities([bool(crew) for crew in schedules[0]])
         cost += self.problem.maintenance_cost * actions
         if actions <= self.problem.max_actions and (cost, actions) < (self.cost, self._actions):
-            self.cost, self._actions, self._best = cost, actions, (rotas, quantities)
+            self.cost, self._actions, self._best = cost, actions, (schedules, quantities)
             self._run.report(cost)
 
     def raise_bound(self, bound: float) -> None:
@@ -62,5 +64,5 @@ class Incumbent:
 
     def solution(self) -> Solution:
         crews, quantities = self._best
-        rotas = [stage.rota(own) for stage, own in zip(self.stages, crews, strict=True)]
-        return Solution(from_flags(self.problem, rotas, quantities), min(self.bound, self.cost))
+        schedules = [stage.schedule(own) for stage, own in zip(self.stages, crews, strict=True)]
+        return Solution(from_flags(self.problem, schedules, quantities), min(self.bound, self.cost))

@@ -14,7 +14,7 @@ from stochmaint.line.methods.fast.calendars import Calendar, Ending, Lattice, Po
 from stochmaint.line.methods.fast.cheapest import Cheapest, Programme
 from stochmaint.line.methods.fast.curves import Curve
 from stochmaint.line.methods.fast.incumbent import Crews, Incumbent
-from stochmaint.line.methods.fast.rotas import UNLIMITED, RotaSearch
+from stochmaint.line.methods.fast.schedules import UNLIMITED, ScheduleSearch
 from stochmaint.models.line.problem import LineProblem, infeasibility
 
 # Effort counts the crews tried for one question, for every 26 periods.
@@ -72,7 +72,7 @@ class _Search:
         remember = lru_cache(max(_MOST_ENTRIES // (4 * problem.periods**2), 1))
         self._steps = remember(self._lattice.leading_to)
         self._ahead = remember(lambda ending: self._lattice.costs_ahead(self._steps(ending)))
-        self._rota_searches: dict[tuple[int, Ending | Calendar], RotaSearch] = {}
+        self._schedule_searches: dict[tuple[int, Ending | Calendar], ScheduleSearch] = {}
         self._queue: list[tuple[int, float, int, _Case]] = []
         self._order, self._effort = count(), math.inf
         self._set_aside, self._gave_up = math.inf, False
@@ -92,7 +92,7 @@ class _Search:
                     self._stop_if_done()
                 self._stop_if_done()
                 self._run.note(
-                    "Some rotas were too intricate to rule out, which weakens the bound."
+                    "Some schedules were too intricate to rule out, which weakens the bound."
                 )
         return self._incumbent.solution()
 
@@ -114,15 +114,15 @@ class _Search:
         yield from decomposition.rounds(self._incumbent, self._serve_alone, self._stop_if_done)
 
     def _serve_alone(self, stage: int, calendar: Calendar) -> Crews | None:
-        """A rota for the decomposition's calendar, with no effect on the case in hand."""
-        saved = self._effort, self._labels_left, self._rota_searches
-        self._labels_left, self._rota_searches = math.inf, {}
+        """A schedule for the decomposition's calendar, with no effect on the case in hand."""
+        saved = self._effort, self._labels_left, self._schedule_searches
+        self._labels_left, self._schedule_searches = math.inf, {}
         try:
             return self._serve(stage, calendar, round_=0)
         except _Undecided:
             return None
         finally:
-            self._effort, self._labels_left, self._rota_searches = saved
+            self._effort, self._labels_left, self._schedule_searches = saved
 
     def _spend(self) -> None:
         self._effort -= 1
@@ -175,18 +175,20 @@ class _Search:
         for ending, cost in self._lattice.endings(hopeful).items():
             self._push(_Case(ending, cost, fewest[ending.earlier_runs], {}))
 
-    def _rota_search(self, stage: int, scope: Ending | Calendar) -> RotaSearch:
-        if (stage, scope) not in self._rota_searches:
+    def _schedule_search(self, stage: int, scope: Ending | Calendar) -> ScheduleSearch:
+        if (stage, scope) not in self._schedule_searches:
             steps = self._steps(scope) if isinstance(scope, Ending) else self._lattice.along(scope)
             if len(steps) * len(self._stages[stage].life) > _LARGEST_TABLE:
                 raise _Undecided
             self._forget_if_full()
-            self._rota_searches[stage, scope] = RotaSearch(self._stages[stage], steps, self._spend)
-        return self._rota_searches[stage, scope]
+            self._schedule_searches[stage, scope] = ScheduleSearch(
+                self._stages[stage], steps, self._spend
+            )
+        return self._schedule_searches[stage, scope]
 
     def _forget_if_full(self) -> None:
-        if sum(search.size for search in self._rota_searches.values()) > _MOST_ENTRIES:
-            self._rota_searches.clear()
+        if sum(search.size for search in self._schedule_searches.values()) > _MOST_ENTRIES:
+            self._schedule_searches.clear()
 
     def _examine(self, case: _Case) -> Iterator[_Case]:
         """The cases that take this one's place, after trying its cheapest calendar."""
@@ -197,22 +199,22 @@ class _Search:
             if cheapest.calendar is None:
                 yield case.postponed()
                 return
-            rotas = []
+            schedules = []
             for stage in range(len(self._stages)):
                 known = case.fewest[stage], cheapest.crews.get(stage)
                 crews = self._serve(stage, cheapest.calendar, case.round, *known)
                 if crews is None:
                     yield case.limiting(stage, UNLIMITED)
                     return
-                rotas.append(crews)
-            self._incumbent.offer(rotas)
-            yield from self._split(case, rotas)
+                schedules.append(crews)
+            self._incumbent.offer(schedules)
+            yield from self._split(case, schedules)
         except _Undecided:
             yield case.postponed()
 
     def _cheapest(self, case: _Case) -> Cheapest:
         self._allow_effort(case.round)
-        searches = {stage: self._rota_search(stage, case.ending) for stage in case.limits}
+        searches = {stage: self._schedule_search(stage, case.ending) for stage in case.limits}
         for stage, search in searches.items():
             if not search.can_finish(self._lattice.start, search.opening(case.limits[stage])):
                 return Cheapest(math.inf)
@@ -229,12 +231,12 @@ class _Search:
         fewest: int = 0,
         crews: Crews | None = None,
     ) -> Crews | None:
-        """A rota for the calendar with as few actions as can be found, or None if there is none."""
+        """A schedule for the calendar with as few actions as can be found, if there is any."""
         wear = self._stages[stage]
         if crews is not None and wear.total_actions(crews) <= fewest:
             return crews
         self._allow_effort(round_)
-        search = self._rota_search(stage, calendar)
+        search = self._schedule_search(stage, calendar)
         if math.isinf(least := max(search.fewest_actions(), fewest)):
             return None
         with suppress(_Undecided):
@@ -249,17 +251,17 @@ class _Search:
                 crews = better
         return crews
 
-    def _split(self, case: _Case, rotas: Sequence[Crews]) -> list[_Case]:
+    def _split(self, case: _Case, schedules: Sequence[Crews]) -> list[_Case]:
         """Some stage took more actions than it was charged: it can do with fewer, or it cannot."""
         excess = [
             wear.total_actions(crews) - fewest
-            for wear, crews, fewest in zip(self._stages, rotas, case.fewest, strict=True)
+            for wear, crews, fewest in zip(self._stages, schedules, case.fewest, strict=True)
         ]
         if max(excess) <= 0 or self._value(case) >= self._incumbent.target:
             return [case.postponed()]
         stage = excess.index(max(excess))
         self._allow_effort(case.round)
-        counted = int(self._rota_search(stage, case.ending).fewest_actions())
+        counted = int(self._schedule_search(stage, case.ending).fewest_actions())
         if counted > (fewest := case.fewest[stage]):
             return [case.needing(stage, counted)]
         return [case.limiting(stage, fewest), case.needing(stage, fewest + 1)]

@@ -75,7 +75,7 @@ class Wear:
     def total_actions(self, crews: Sequence[State]) -> int:
         return self.due_at_once + sum(map(self.actions, crews, range(self.periods)))
 
-    def rota(self, crews: Sequence[State]) -> Flags:
+    def schedule(self, crews: Sequence[State]) -> Flags:
         """Which component works when, as [component, period], from each period's crew."""
         state, working = self.initial, np.zeros((len(self.initial), self.periods), dtype=bool)
         for period, crew in enumerate(crews):

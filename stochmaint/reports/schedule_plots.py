@@ -1,4 +1,4 @@
-"""Figures of rotas that the models with redundant components share."""
+"""Figures of schedules that the models with redundant components share."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence

@@ -31,7 +31,7 @@ class Transition(NamedTuple):
     reached: StageState
 
 
-class RotaSearch:
+class ScheduleSearch:
     """What one stage can do on some calendars that all have the same ending.
 
     `spend` is called for each crew tried, and raises when the search must end. What was learnt
@@ -63,7 +63,7 @@ class RotaSearch:
         return next(n for n in allowed if self._spare_uses(self._start, self.opening(n)) >= 0)
 
     def crews(self, actions: float) -> list[State] | None:
-        """Each period's crew in a rota with at most that many actions, if there is one."""
+        """Each period's crew in a schedule with at most that many actions, if there is one."""
         point, now, crews = self._start, self.opening(actions), []
         if not self.can_finish(point, now):
             return None

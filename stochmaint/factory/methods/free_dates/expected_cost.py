@@ -1,0 +1,92 @@
+"""The least expected cost of lost output and unplanned maintenance, and what that is worth."""
+
+from dataclasses import replace
+
+from stochmaint.core.definition import Solution
+from stochmaint.core.result import Values
+from stochmaint.core.run import Run
+from stochmaint.factory.evaluation import (
+    CONFIRMATION,
+    DEFAULT_SAMPLES,
+    SELECTION,
+    assess,
+    mean_of,
+    simulated,
+)
+from stochmaint.factory.methods import fast
+from stochmaint.factory.methods.free_dates.bounds import relax_to_counts
+from stochmaint.factory.methods.free_dates.search import Search
+from stochmaint.factory.methods.stages import allowance, is_closed, note_default_limit
+from stochmaint.models.factory.causes import evident_cause
+from stochmaint.models.factory.checker import check
+from stochmaint.models.factory.plan import FactoryPlan
+from stochmaint.models.factory.problem import FactoryProblem
+from stochmaint.models.factory.risk import calculated_risk
+
+_FINALISTS, _SELECTION_SAMPLES, _NO_RISK = 4, 10_000, 1e-10
+
+
+def solve(problem: FactoryProblem, run: Run) -> Solution:
+    """Search on an approximate cost, choose by simulation, and judge on fresh samples."""
+    seconds = allowance(run)
+    ev_plan, ev = _expected_value_plan(problem, run.sub_run(0.25 * seconds), run)
+    searching = run.sub_run(0.8 * seconds - run.elapsed())
+    plans, bound = _search(problem, searching, 0.15 * seconds)
+    note_default_limit(searching, run)
+    baseline = [] if ev_plan is None else [ev_plan]
+    plan = _cheapest(problem, plans + baseline, run.sub_run(0.08 * seconds))
+    if plan is ev_plan:
+        run.note("No plan was found with a lower expected cost than the one for the mean rates.")
+
+    samples, risk = run.options.samples or DEFAULT_SAMPLES, calculated_risk(problem, plan)
+    tally = simulated(problem, plan, samples, run, CONFIRMATION, rivals=baseline)
+    solution = assess(problem, plan, risk, tally)
+    assert solution.confidence is not None
+    rp, values = mean_of(tally.costs[0]), {}
+    intervals = {"RP": (rp.low, rp.high)}
+    if baseline:
+        eev, vss = mean_of(tally.costs[1]), mean_of(tally.savings[0], signed=True)
+        values = {"ev": ev, "eev": eev.value, "vss": vss.value}
+        intervals |= {"EEV": (eev.low, eev.high), "VSS": (vss.low, vss.high)}
+    confidence = replace(solution.confidence, intervals=intervals)
+    # Beside an estimate that may lie below it, a bound would pass for a proof of optimality.
+    shown = bound if bound < rp.low or risk <= _NO_RISK else None
+    if shown is None:
+        confidence = replace(confidence, gap_upper=max(rp.high - bound, 0.0))
+    return replace(solution, bound=shown, values=Values(rp.value, **values), confidence=confidence)
+
+
+def _expected_value_plan(
+    problem: FactoryProblem, stage: Run, run: Run
+) -> tuple[FactoryPlan | None, float | None]:
+    """M1's plan, and its cost at the mean rates."""
+    m1 = problem.replace(uncertainty=None)
+    found = Solution() if evident_cause(m1) else fast.solve(m1, stage)
+    if not isinstance(found.plan, FactoryPlan):
+        run.note("M1 gave no plan within the budget and the cap, so there is no EV, EEV or VSS.")
+        return None, None
+    cost = check(m1, found.plan).objective
+    if not is_closed(cost, found.bound or 0.0, run):
+        run.note("M1's plan is not proven optimal: EV and EEV are those of the best one found.")
+    return found.plan, cost
+
+
+def _search(problem: FactoryProblem, run: Run, bounding: float) -> tuple[list[FactoryPlan], float]:
+    """The best few plans by approximate cost, best first, and a bound on the true cost."""
+    search = Search(problem, run)
+    search.climb(run.should_stop)
+    search.round(run.should_stop)
+    relaxed = relax_to_counts(problem, run.sub_run(bounding))
+    search.round(run.should_stop, relaxed.running)
+    while not (run.should_stop() or search.exhausted):
+        if is_closed(problem.period_penalty * search.best.cost, relaxed.bound, run):
+            break
+        search.round(run.should_stop)
+    return [found.plan for found in search.found[::-1][:_FINALISTS]], relaxed.bound
+
+
+def _cheapest(problem: FactoryProblem, plans: list[FactoryPlan], run: Run) -> FactoryPlan:
+    """On common random numbers, which serve for nothing else."""
+    tally = simulated(problem, plans[0], _SELECTION_SAMPLES, run, SELECTION, rivals=plans[1:])
+    costs = [mean_of(counts).value for counts in tally.costs]
+    return plans[costs.index(min(costs))]
