@@ -21,6 +21,7 @@ from stochmaint.core.progress import Display
 from stochmaint.models.data import Data, Name, NonNegative, Positive
 
 DEFAULT_GAP = 1e-6
+_GRACE_SECONDS = 0.4
 
 
 class Options(Data):
@@ -73,6 +74,11 @@ class Run:
 
     def should_stop(self) -> bool:
         return self.time_left() <= 0
+
+    def overdue(self) -> bool:
+        """Whether it is too late even for the work without which there is no priced plan."""
+        limit = self.options.time_limit
+        return limit is not None and self.elapsed() > limit + _GRACE_SECONDS
 
     def sub_run(self, seconds: float = math.inf) -> "Run":
         """A part of this run, which ends after `seconds` or with it.

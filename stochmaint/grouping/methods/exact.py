@@ -10,7 +10,7 @@ from stochmaint.core import mpi
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import DEFAULT_GAP, Run
 from stochmaint.grouping.methods import expectation, sample_search, sizes
-from stochmaint.grouping.methods.program import GroupingProgram, overdue
+from stochmaint.grouping.methods.program import GroupingProgram
 from stochmaint.grouping.methods.search import CHOICES, ROUNDING, Node, Search, changed, everyone
 from stochmaint.models.grouping import checker
 from stochmaint.models.grouping.costs import Costs
@@ -38,7 +38,7 @@ class _Prices:
         self._known: dict[bytes, float] = {}
 
     def poll(self) -> None:
-        if overdue(self._run):
+        if self._run.overdue():
             raise OutOfTime
 
     def __call__(self, decisions: Decisions) -> float:

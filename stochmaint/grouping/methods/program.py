@@ -43,15 +43,8 @@ if TYPE_CHECKING:
 _NODES_PER_SAMPLE = 50
 _SET_COSTS_PER_SAMPLE = 8_000_000
 _ALWAYS_PRICED = 4
-_GRACE_SECONDS = 0.4
 
 Answer = TypeVar("Answer")
-
-
-def overdue(run: Run) -> bool:
-    """Whether it is too late even for the work without which there is no priced plan."""
-    limit = run.options.time_limit
-    return limit is not None and run.elapsed() > limit + _GRACE_SECONDS
 
 
 def expected_value_plan(visits: Visits, costs: Floats) -> tuple[Decisions, float]:
@@ -102,7 +95,7 @@ class GroupingProgram(Program):
         components = self.problem.components
 
         def in_time(position: int) -> Answer | None:
-            late = position >= _ALWAYS_PRICED and (self.run.interrupted or overdue(self.run))
+            late = position >= _ALWAYS_PRICED and (self.run.interrupted or self.run.overdue())
             return None if late else work(position)
 
         positions = range(len(components))
