@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,13 +35,29 @@ class Scenarios:
         """One scenario's outcome and probability, counting from 0."""
         return self.outcomes[index], float(self.probabilities[index])
 
+    def index(self, outcome: NDArray[Any]) -> int:
+        """The first scenario with this outcome, counting from 0."""
+        return self._indices[outcome.astype(self.outcomes.dtype).tobytes()]
+
+    @cached_property
+    def _indices(self) -> dict[bytes, int]:
+        return {self.outcomes[index].tobytes(): index for index in reversed(range(self.count))}
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> "Scenarios":
+        """Some of the scenarios, with the probabilities that they have among all."""
+        return Scenarios(self.outcomes[rows], self.probabilities[rows])
+
+    def merged(self) -> "Scenarios":
+        """With each outcome once, as a sample of a discrete law repeats them."""
+        outcomes, rows = np.unique(self.outcomes, axis=0, return_inverse=True)
+        return Scenarios(outcomes, np.bincount(rows.ravel(), self.probabilities))
+
     def listed(self) -> "Scenarios":
         return self
 
     def blocks(self) -> Iterator["Scenarios"]:
         for start in range(0, self.count, _BLOCK):
-            part = slice(start, start + _BLOCK)
-            yield Scenarios(self.outcomes[part], self.probabilities[part])
+            yield self[start : start + _BLOCK]
 
     def sample(self, count: int, generator: np.random.Generator) -> "Scenarios":
         """Independent draws, each with probability 1 / count."""
@@ -72,6 +89,13 @@ class ProductScenarios:
             positions.append(position)
             probability *= marginal[position]
         return np.array(positions[::-1], dtype=np.int32), float(probability)
+
+    def index(self, outcome: NDArray[Any]) -> int:
+        """The scenario with this outcome, counting from 0."""
+        index = 0
+        for position, marginal in zip(outcome.tolist(), self.marginals, strict=True):
+            index = index * len(marginal) + position
+        return index
 
     def listed(self) -> Scenarios:
         """All scenarios in memory at once."""

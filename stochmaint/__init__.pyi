@@ -24,6 +24,8 @@ from .fitting.lifetime_fit import LifetimeFit as LifetimeFit
 from .fitting.process_fit import ProcessFit as ProcessFit
 from .fitting.saved import load_fit as load_fit
 from .reports.latex import to_latex as to_latex
+from .scenario_gen.discretization import Discrete as Discrete
 from .scenario_gen.gamma import GammaProcess as GammaProcess
 from .studies.reproduction import reproduce as reproduce
 from .studies.sweeps import sweep as sweep
+from .two_stage.user.model import TwoStage as TwoStage

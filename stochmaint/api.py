@@ -1,12 +1,13 @@
 """Solve, evaluate and build, for every registered model alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from os import PathLike
+from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Union
 
-from stochmaint.base.errors import InputError, suggest
+from stochmaint.base.errors import InputError, OutOfTime, suggest
 from stochmaint.core import mpi, registry
 from stochmaint.core.definition import Definition, Method, ProblemType, Solution
 from stochmaint.core.progress import Display
@@ -16,11 +17,18 @@ from stochmaint.core.verdict import conclude
 from stochmaint.files.problems import load
 from stochmaint.models.data import Data, Problem
 from stochmaint.models.plan import Plan
+from stochmaint.two_stage import code
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-ProblemSource = Problem | str | PathLike[str]
+    from stochmaint.two_stage.user.model import TwoStage
+
+ProblemSource = Union[Problem, "TwoStage", str, PathLike[str]]
+Extend = Callable[[Any], object]
+
+_MODEL_TOLERANCE = 1e-6
+_OWN_MODEL = "for a model of your own, give the function that builds it to TwoStage"
 
 
 def solve(
@@ -35,12 +43,14 @@ def solve(
     threads: int | None = None,
     progress: bool | None = None,
     model: "ConcreteModel | None" = None,
+    extend: Extend | None = None,
     **settings: Any,
 ) -> Result:
     """Find a plan, check it outside the solver, and say how good it is.
 
     Args:
-        problem: A problem, a path, or the name of a built-in case.
+        problem: A problem, a `TwoStage`, a path, or the name of a built-in case. A `.py` file is
+            run, and its `program` is solved.
         method: One of the model's methods; "auto" picks one and notes why.
         time_limit: Seconds for the whole run, after which the best plan so far is returned.
         gap: The relative gap within which a plan counts as proven optimal.
@@ -50,28 +60,36 @@ def solve(
         threads: By default all cores, or one for each MPI rank.
         progress: Whether to show progress on standard error; by default only if interactive.
         model: A model from `build`, perhaps extended, to solve in place of a method.
+        extend: For `grouping` and the two-stage `fleet`, a function that adds rules to a Pyomo
+            model in place. They hold in the stochastic, EV and wait-and-see problems alike.
         **settings: The method's own settings.
 
     Raises:
         InputError: The problem or an argument cannot be used. An infeasible problem is no error:
             it gives a result with that status.
     """
-    problem = as_problem(problem)
-    definition = registry.definition(problem.model)
     options = Options(
         time_limit=time_limit, gap=gap, solver=solver, seed=seed, samples=samples, threads=threads
     )
+    problem = as_problem(problem, settings)
+    definition = registry.definition(problem.model)
     with Display(progress) as display:
         run = Run(options, display=display)
+        take_extension(definition, problem, run, extend)
         if model is not None:
-            return _solve_extended(definition, problem, model, run, method, settings)
-        method, chosen = _pick(definition, problem, method, run)
+            with run.limiting_threads():
+                return _solve_model(definition, problem, model, run, method, settings)
+        method, chosen = pick(definition, problem, method, run)
         run.settings = _settings(chosen.settings, settings, f"method '{method}'")
         if not chosen.distributed and mpi.launched_size() > 1:
             run.note(f"'{method}' does not use MPI, so further ranks do not speed it up.")
         guard = mpi.failing_together() if chosen.distributed else nullcontext()
-        with guard, run.catching_interrupt():
-            solution = resolve_name(chosen.target)(problem, run)
+        with guard, run.catching_interrupt(), run.limiting_threads():
+            try:
+                solution = resolve_name(chosen.target)(problem, run)
+            except OutOfTime as reason:
+                run.note(str(reason) or "The time ran out before there was a plan.")
+                solution = Solution()
             return conclude(problem, solution, run, method, uses_solver=chosen.uses_solver)
 
 
@@ -84,21 +102,29 @@ def evaluate(
     solver: str = "highs",
     threads: int | None = None,
     progress: bool | None = None,
+    extend: Extend | None = None,
     **settings: Any,
 ) -> Result:
     """Check and price a given plan; under uncertainty, out of sample.
 
     `plan` is a plan or policy, a result or its file, or a plan's tables by name. A plan that
     breaks a rule gives the status "infeasible", with the `cause`. `solver` matters only where
-    pricing a first stage means solving a second one.
+    pricing a first stage means solving a second one. `extend` is as for `solve`.
     """
-    problem = as_problem(problem)
+    from stochmaint.files.plans import naming_rows
+
+    problem = as_problem(problem, settings)
     definition = registry.definition(problem.model)
     options = Options(seed=seed, samples=samples, threads=threads, solver=solver)
     with Display(progress) as display, mpi.alone():
         run = Run(options, _settings(definition.evaluation_settings, settings, "evaluate"), display)
-        solution = definition.evaluate(problem, as_plan(problem, plan), run)
-        return conclude(problem, solution, run, "evaluate", uses_solver=False, given=True)
+        take_extension(definition, problem, run, extend)
+        judge = definition.evaluate
+        if extend is not None:
+            from stochmaint.two_stage.modelled import evaluate as judge
+        with run.limiting_threads(), naming_rows(plan, definition.plan_type):
+            solution = judge(problem, as_plan(problem, plan), run)
+            return conclude(problem, solution, run, "evaluate", uses_solver=False, given=True)
 
 
 def build(problem: ProblemSource, formulation: str | None = None) -> "ConcreteModel":
@@ -113,15 +139,24 @@ def build(problem: ProblemSource, formulation: str | None = None) -> "ConcreteMo
     return resolve_name(known[formulation])(problem)
 
 
-def as_problem(source: ProblemSource) -> Problem:
+def as_problem(source: ProblemSource, settings: dict[str, Any] | None = None) -> Problem:
+    """An mpi-sppy module's file takes `num_scens` out of the `settings`."""
     if isinstance(source, Problem):
         return source
-    if not isinstance(source, str | PathLike):
+    if isinstance(source, str | PathLike) and Path(source).suffix.lower() != ".py":
+        problem: Problem = load(source)
+        return problem
+    from stochmaint.two_stage.user.model import TwoStage, from_file
+
+    if isinstance(source, str | PathLike):
+        source = from_file(source, (settings or {}).pop("num_scens", None))
+    if not isinstance(source, TwoStage):
+        fix = f"; {_OWN_MODEL}" if hasattr(source, "component_objects") else ""
         raise InputError(
-            f"problem: must be a problem, a path or a built-in case, not a {type(source).__name__}"
+            "problem: must be a problem, a path or a built-in case, "
+            f"not a {type(source).__name__}{fix}"
         )
-    problem: Problem = load(source)
-    return problem
+    return source.problem()
 
 
 def as_problem_of(kind: type[ProblemType], source: ProblemSource) -> ProblemType:
@@ -133,16 +168,42 @@ def as_problem_of(kind: type[ProblemType], source: ProblemSource) -> ProblemType
     return problem
 
 
-def _pick(
+def pick(
     definition: Definition[Any, Any], problem: Problem, method: str, run: Run
 ) -> tuple[str, Method]:
+    """The method of that name, or the one that "auto" stands for."""
     if method == "auto":
-        method, reason = definition.choose(problem, run)
+        choose = definition.choose
+        if run.extend is not None:
+            from stochmaint.two_stage.modelled import choose
+        method, reason = choose(problem, run)
         run.note(f"auto chose '{method}': {reason}.")
-    if method not in definition.methods:
-        mend = suggest(method, ["auto", *definition.methods])
-        raise InputError(f"method: '{problem.model}' has no method '{method}'; {mend}")
+    if not isinstance(method, str) or method not in definition.methods:
+        fix = suggest(method, ["auto", *definition.methods])
+        raise InputError(f"method: '{problem.model}' has no method '{method}'; {fix}")
+    if run.extend is not None and not definition.methods[method].extensible:
+        able = ", ".join(name for name, known in definition.methods.items() if known.extensible)
+        raise InputError(f"extend: '{method}' cannot honour added rules; use one of: {able}")
     return method, definition.methods[method]
+
+
+def take_extension(
+    definition: Definition[Any, Any], problem: Problem, run: Run, extend: Extend | None
+) -> None:
+    if extend is None:
+        return
+    if not callable(extend):
+        raise InputError(
+            f"extend: must be a function that changes a Pyomo model, not a {type(extend).__name__}"
+        )
+    if not any(method.extensible for method in definition.methods.values()):
+        fix = "; add the rules to the model from build, and solve that with model="
+        raise InputError(
+            f"extend: no method of '{problem.model}' can honour added rules"
+            + fix * bool(definition.formulations)
+        )
+    run.extend = extend
+    run.note(f"The rules of extend={code.name_of(extend)} hold in every figure.")
 
 
 def _settings(kind: type[Data], given: Mapping[str, Any], owner: str) -> Data:
@@ -177,7 +238,7 @@ def as_plan(problem: Problem, plan: object) -> Any:
     return plan
 
 
-def _solve_extended(
+def _solve_model(
     definition: Definition[Any, Any],
     problem: Problem,
     model: "ConcreteModel",
@@ -187,15 +248,26 @@ def _solve_extended(
 ) -> Result:
     from stochmaint.solvers.milp import Milp
 
-    if method != "auto" or settings:
-        raise InputError("model: is solved as it stands; leave out the method and its settings")
+    if method != "auto" or settings or run.extend:
+        raise InputError(
+            "model: is solved as it stands; leave out the method, its settings and extend"
+        )
+    if problem.model == "two_stage":
+        raise InputError("model: a TwoStage is built by its own function; add the rules there")
+    if not hasattr(model, "component_objects"):
+        raise InputError(f"model: must be a Pyomo model from build, not a {type(model).__name__}")
     with run.catching_interrupt():
         answer = Milp(model, run).solve(report=True)
     if answer.objective is None:
         cause = "the solver proved the given model infeasible" if answer.infeasible else None
         return conclude(problem, Solution(bound=answer.bound, cause=cause), run, "model")
-    plan = definition.extract(problem, model)
-    check = definition.check(problem, plan)
+    try:
+        plan = definition.extract(problem, model)
+        check = definition.check_solved(problem, plan, model)
+    except (AttributeError, KeyError) as error:
+        raise InputError(
+            f"model: is not one that build gave for this problem ({error}); {_OWN_MODEL}"
+        ) from error
     if check.violations:
         raise InputError(
             f"model: its solution breaks a rule of the problem ({check.violations[0]}); "
@@ -203,8 +275,10 @@ def _solve_extended(
         )
     bound = answer.bound
     run.note("The bound and status refer to the given model, with any constraints added to it.")
+    if hasattr(model, "scenarios") and any(m.extensible for m in definition.methods.values()):
+        run.note("For EV, EEV, VSS, WS and EVPI under the added rules, give them as extend=.")
     # A replay may cost less than the solver's value, as an unfinished search leaves slack.
-    slack = 1e-6 * max(abs(answer.objective), 1)
+    slack = _MODEL_TOLERANCE * max(abs(answer.objective), run.cost_scale)
     lowest = answer.objective if bound is None else bound
     if check.objective is None or not lowest - slack <= check.objective <= answer.objective + slack:
         bound = None

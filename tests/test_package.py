@@ -60,7 +60,7 @@ main()
 """
 
 
-def test_without_mpi_serial_methods_work_and_ph_says_what_to_install(installed, tmp_path):
+def test_without_mpi_the_methods_run_serially(installed, tmp_path):
     def solve(method):
         words = [installed, "solve", "pumps", "--method", method, "--json"]
         environment = {**os.environ, "PYTHONPATH": str(installed), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -71,8 +71,7 @@ def test_without_mpi_serial_methods_work_and_ph_says_what_to_install(installed, 
         )  # fmt: skip
 
     assert json.loads(solve("ef").stdout)["status"] == "optimal"
-    refused = solve("ph")
-    assert (refused.returncode, "'.[mpi]'" in refused.stderr) == (2, True)
+    assert json.loads(solve("ph").stdout)["status"] == "optimal"
 
 
 def test_every_public_name_resolves():

@@ -33,8 +33,13 @@ def build(problem: FleetProblem) -> pyo.ConcreteModel:
     return Covering(FleetArrays.of(problem)).model
 
 
-def useful_repairs(fleet: FleetArrays) -> tuple[Mask, Mask]:
-    """The repairs among which an optimal plan lies, and the components it repairs at most once."""
+def useful_repairs(fleet: FleetArrays, every: bool = False) -> tuple[Mask, Mask]:
+    """The repairs among which an optimal plan lies, and the components it repairs at most once.
+
+    With `every`, no plan is ruled out for its cost, as rules that are added later may call for it.
+    """
+    if every:
+        return np.ones((*fleet.rul.shape, fleet.periods), bool), np.zeros(fleet.rul.shape, bool)
     due = fleet.deadline < fleet.periods
     lasting = fleet.passed + fleet.life >= fleet.periods
     needs = (fleet.bundle & ~np.eye(len(fleet.types), dtype=bool)).astype(np.float32)
@@ -56,10 +61,15 @@ class Covering:
     `poll` is called now and then while building, and may raise to abandon the work.
     """
 
-    def __init__(self, fleet: FleetArrays, poll: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        fleet: FleetArrays,
+        poll: Callable[[], None] = lambda: None,
+        every_repair: bool = False,
+    ) -> None:
         self.fleet, self._poll = fleet, poll
         self.model = pyo.ConcreteModel("fleet")
-        self.useful, self._once = useful_repairs(fleet)
+        self.useful, self._once = useful_repairs(fleet, every_repair)
         self._add_repairs()
         self._add_startups()
         self._keep_ruls_above_thresholds()

@@ -63,12 +63,14 @@ def sweep(
 ) -> None:
     """Solve a problem at every combination of some parameters' values."""
     with common.command() as answer:
+        from stochmaint.api import as_problem
         from stochmaint.files.results import load_plan
         from stochmaint.studies.sweeps.rows import FAILED, NOT_RUN
 
         if output is not None:
             _require_destination(output, Path(file), plan)
-        problem, parameters = sm.load(file), _parameters(vary)
+        given = _settings(settings)
+        problem, parameters = as_problem(file, given), _parameters(vary)
         table = sm.sweep(
             problem,
             parameters,
@@ -84,7 +86,7 @@ def sweep(
             seed=seed,
             samples=samples,
             threads=threads,
-            **_settings(settings),
+            **given,
         )
         if not common.is_first_rank():
             return

@@ -33,6 +33,8 @@ class Method:
     settings: type[Data] = Data
     uses_solver: bool = True
     distributed: bool = False
+    extensible: bool = False
+    """Whether it honours the rules that `extend` adds."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from stochmaint.base.errors import InputError
+from stochmaint.base.errors import InputError, OutOfTime, SolverError
 from stochmaint.base.threads import thread_map
 
 Item = TypeVar("Item")
@@ -20,6 +20,7 @@ INSTALL = "install the extra with `pip install '.[mpi]'` in a clone of stochmain
 _RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 _SECONDS_FOR_OTHERS_TO_FAIL = 3.0
+_LONGEST_NAP = 0.005
 _alone = ContextVar("alone", default=False)
 
 
@@ -32,12 +33,24 @@ class World:
     comm: Any = None
 
     def allgather(self, item: Item) -> list[Item]:
-        return [item] if self.size == 1 else list(self.comm.allgather(item))
+        if self.size == 1:
+            return [item]
+        self._meet()
+        return list(self.comm.allgather(item))
 
     def broadcast(self, item: Item) -> Item:
         """The first rank's item."""
-        shared: Item = item if self.size == 1 else self.comm.bcast(item, root=0)
+        if self.size == 1:
+            return item
+        self._meet()
+        shared: Item = self.comm.bcast(item, root=0)
         return shared
+
+    def _meet(self) -> None:
+        """Wait for the others asleep. MPI's own wait spins, and takes a core from the last one."""
+        everyone, started = self.comm.Ibarrier(), time.monotonic()
+        while not everyone.Test():
+            time.sleep(min((time.monotonic() - started) / 20, _LONGEST_NAP))
 
     def any(self, condition: bool) -> bool:
         """Whether the condition holds on some rank, so that all ranks stop together."""
@@ -46,10 +59,20 @@ class World:
     def map(
         self, work: Callable[[Item], Answer], items: Sequence[Item], threads: int = 1
     ) -> list[Answer]:
-        """Deal the items out over the ranks. Every rank gets all the answers, in order."""
-        with alone():
-            mine = list(thread_map(work, items[self.rank :: self.size], threads))
+        """Deal the items out over the ranks. Every rank gets all the answers, in order.
+
+        The package's own errors are raised on every rank, so that all take the same way on.
+        """
+        mine: Any
+        try:
+            with alone():
+                mine = list(thread_map(work, items[self.rank :: self.size], threads))
+        except (InputError, OutOfTime, SolverError) as error:
+            mine = error
         shares = self.allgather(mine)
+        shares[self.rank] = mine  # With its traceback.
+        if errors := [share for share in shares if isinstance(share, Exception)]:
+            raise min(errors, key=lambda error: isinstance(error, OutOfTime))
         return [shares[index % self.size][index // self.size] for index in range(len(items))]
 
 

@@ -16,7 +16,7 @@ MODELS = {
     "opportunistic": "stochmaint.opportunistic.definition:Opportunistic",
 }
 """The models that a problem file can name."""
-_USER_MODELS = {"two_stage": "stochmaint.two_stage.definition:UserModel"}
+_USER_MODELS = {"two_stage": "stochmaint.two_stage.user.definition:UserModel"}
 
 
 def definition(model: object) -> "Definition[Any, Any]":

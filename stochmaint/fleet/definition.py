@@ -105,6 +105,11 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
         priced = self.evaluate(problem, plan, Run(settings=LawSettings()))
         return priced.check or Check(None, (str(priced.cause),))
 
+    def check_solved(self, problem: FleetProblem, plan: FleetPlan, model: "ConcreteModel") -> Check:
+        if problem.uncertainty is None:
+            return check(problem, plan)
+        return self.program(problem, Run()).check_solved(plan, model)
+
     def extract(self, problem: FleetProblem, model: "ConcreteModel") -> FleetPlan:
         from stochmaint.fleet.building import extract
 

@@ -33,9 +33,7 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
             uses_solver=False,
         ),
         "ef": replace(METHODS["ef"], target="stochmaint.grouping.methods.modelled:extensive_form"),
-        "ph": replace(
-            METHODS["ph"], target="stochmaint.grouping.methods.modelled:progressive_hedging"
-        ),
+        "ph": METHODS["ph"],
         "saa": METHODS["saa"],
     }
     plots: ClassVar = {
@@ -61,7 +59,12 @@ class Grouping(Definition[GroupingProblem, GroupingPlan]):
     def program(self, problem: GroupingProblem, run: Run, continuous: bool = False) -> "Program":
         from stochmaint.grouping.methods.program import ContinuousProgram, GroupingProgram
 
-        return (ContinuousProgram if continuous else GroupingProgram)(problem, run)
+        program = (ContinuousProgram if continuous else GroupingProgram)(problem, run)
+        if run.extend is None:
+            return program
+        from stochmaint.grouping.methods.modelled import Extended
+
+        return Extended(program)
 
     def check(self, problem: GroupingProblem, plan: GroupingPlan) -> Check:
         from stochmaint.models.grouping.checker import check

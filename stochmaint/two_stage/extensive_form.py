@@ -1,12 +1,17 @@
-"""A program's scenarios in one MILP, built by mpi-sppy."""
+"""Some of a program's scenarios in one MILP, built by mpi-sppy."""
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stochmaint.base.errors import SolverError
+from stochmaint.base.errors import OutOfTime
+from stochmaint.base.numbers import Floats
+from stochmaint.core.run import Run
 from stochmaint.scenario_gen.scenarios import Scenarios
+from stochmaint.solvers.backend import Answer, UnboundedError
 from stochmaint.solvers.milp import Milp
 from stochmaint.two_stage import sppy
 
@@ -14,56 +19,69 @@ if TYPE_CHECKING:
     from stochmaint.two_stage.program import FirstStage, Program
 
 
-class _OutOfTime(Exception):
-    pass
+class ExtensiveForm:
+    """The objective is the cost less the program's offset, given that one of these occurs."""
+
+    def __init__(self, program: "Program", scenarios: Scenarios, run: Run) -> None:
+        """Raises `OutOfTime` once `run` ends."""
+        self.program, self.scenarios = program, scenarios
+        self.scenario_models: list[Any] = []
+
+        def create(name: str) -> Any:
+            if run.should_stop():
+                raise OutOfTime("The time ran out while the scenarios' models were built.")
+            model = sppy.annotated_model(program, *scenarios.scenario(sppy.scenario_index(name)))
+            self.scenario_models.append(model)
+            return model
+
+        names = [sppy.scenario_name(index) for index in np.flatnonzero(scenarios.probabilities)]
+        self.model = sppy.load().create_EF(names, create, suppress_warnings=True)
+        self.shared = sppy.shared_variables(self.scenario_models[0])
+
+    def point(self) -> Floats:
+        """The shared variables' values in the last solution."""
+        return np.array([value_of(variable) for variable in self.shared])
+
+    @contextmanager
+    def naming_unbounded(self) -> Iterator[None]:
+        """Around a solve: if these scenarios are unbounded together, so is one of them alone."""
+        try:
+            yield
+        except UnboundedError:
+            self.program.foresight_costs(self.scenarios)  # It raises, with that one's name.
+            raise
+
+
+def proven(answer: Answer) -> float:
+    """The bound in a solver's answer: infinite if the model is infeasible."""
+    if answer.infeasible:
+        return math.inf
+    return -math.inf if answer.bound is None else answer.bound
+
+
+def value_of(variable: Any) -> float:
+    """A solver leaves a variable without a value if nothing in the model uses it."""
+    lower, upper = variable.bounds
+    value = max(variable.value or 0.0, -math.inf if lower is None else lower)
+    return float(min(value, math.inf if upper is None else upper))
 
 
 def solve_extensive_form(
-    program: "Program", scenarios: Scenarios, seconds: float, report: bool = False
+    program: "Program",
+    scenarios: Scenarios,
+    seconds: float,
+    report: Callable[[float | None, float | None], None] | None = None,
 ) -> tuple["FirstStage | None", float]:
     """The best first stage found, if any, and a proven lower bound."""
-    run = program.run
-    deadline = run.elapsed() + seconds
-    variables: list[Any] = []
-
-    def create(name: str) -> Any:
-        if run.should_stop() or run.elapsed() > deadline:
-            raise _OutOfTime
-        model = sppy.annotated_model(program, *scenarios.scenario(sppy.scenario_index(name)))
-        variables[:] = program.first_stage_variables(model)
-        return model
-
-    names = sppy.possible_names(scenarios)
+    run, offset = program.run.sub_run(seconds), program.offset
     try:
-        with sppy.quiet():
-            from mpisppy.utils.sputils import create_EF
-
-            extensive_form = create_EF(names, create, suppress_warnings=True)
-    except _OutOfTime:
+        form = ExtensiveForm(program, scenarios, run)
+    except OutOfTime:
         return None, -math.inf
-    unit = _rescale(extensive_form.EF_Obj)
-
-    def whole(cost: float) -> float:
-        return unit * cost + program.offset
-
-    answer = Milp(extensive_form, run).solve(
-        seconds=deadline - run.elapsed(),
-        on_solution=(lambda cost: run.report(whole(cost))) if report else None,
-        on_bound=(lambda bound: run.report(bound=whole(bound))) if report else None,
-    )
-    if answer.infeasible:
-        raise SolverError("the solver calls the extensive form infeasible, though it has a plan")
-    bound = -math.inf if answer.bound is None else whole(answer.bound)
-    if answer.objective is None:
-        return None, bound
-    return np.array([round(variable.value or 0) for variable in variables], np.int8), bound
-
-
-def _rescale(objective: Any) -> float:
-    """Small costs times small probabilities would sink below the solver's tolerances."""
-    from pyomo.repn import generate_standard_repn
-
-    weights = generate_standard_repn(objective.expr, quadratic=False).linear_coefs
-    unit = min(float(np.max(np.abs(weights), initial=0.0)), 1.0) or 1.0
-    objective.expr = objective.expr / unit
-    return unit
+    with form.naming_unbounded():
+        answer = Milp(form.model, run).solve(
+            on_solution=(lambda cost: report(cost + offset, None)) if report else None,
+            on_bound=(lambda bound: report(None, bound + offset)) if report else None,
+        )
+    bound = proven(answer) + offset
+    return None if answer.objective is None else program.nearest(form.point()), bound

@@ -1,124 +1,236 @@
-"""Method `ph`: mpi-sppy's progressive hedging hub with a Lagrangian and an incumbent spoke."""
+"""Method `ph`: mpi-sppy's progressive hedging on bundles, with Lagrangian bounds.
+
+All ranks hedge, bound and price in step. mpi-sppy's hub and spokes would need three ranks, and
+pass their messages through one-sided MPI windows, whose locks can stall on Open MPI.
+"""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
-from pyomo.common.tee import redirect_fd
+import pyomo.environ as pyo
 
-from stochmaint.base.errors import InputError
-from stochmaint.core import mpi
+from stochmaint.base.numbers import Floats
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
-from stochmaint.scenario_gen.scenarios import Scenarios
-from stochmaint.solvers.other import find_solver, solver_options
-from stochmaint.two_stage import sppy, values
-from stochmaint.two_stage.program import FirstStage, Program
+from stochmaint.solvers.backend import Answer, UnboundedError
+from stochmaint.two_stage import sppy
+from stochmaint.two_stage.bundles import Bundle, Bundles, solve_in_bundles
+from stochmaint.two_stage.extensive_form import proven
+from stochmaint.two_stage.program import FirstStage
 
-CYLINDERS = 3
+_MOST_OFFERS = 3
+_OPTIONS = {
+    "solver_name": "stochmaint",
+    "PHIterLimit": 0,
+    "defaultPHrho": 1.0,
+    "convthresh": 0.0,
+    "verbose": False,
+    "display_progress": False,
+    "turn_off_names_check": True,
+    "linearize_proximal_terms": True,  # HiGHS solves no MIQP. For binaries this is exact.
+    "proximal_linearization_tolerance": 1e-8,
+}
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    mpi.require_mpi()
-    ranks = mpi.world()
-    if ranks.size % CYLINDERS:
-        raise InputError(
-            f"method: 'ph' needs a multiple of 3 MPI ranks and has {ranks.size}; "
-            "run `mpiexec -n 3 stochmaint solve FILE --method ph`"
+    return solve_in_bundles(_iterate, problem, run)
+
+
+def _iterate(bundles: Bundles) -> int:
+    incumbent = bundles.incumbent
+    offers = _Offers(bundles)
+    offers.consider(bundles.points)
+    if incumbent.finished():
+        return 0
+    hedging = _Hedging(bundles)
+    for iteration in range(1, bundles.program.run.settings.iterations + 1):
+        hedging.update_prices()
+        bound, points = hedging.lagrangian()
+        # The bound holds for the first stages not yet excluded, and those cost no less than ours.
+        incumbent.prove(min(bound, incumbent.cost) if offers.excluded else bound)
+        if incumbent.finished():
+            return iteration
+        if offers.binary:
+            offers.consider(points)
+        offers.consider(hedging.hedge())
+        if incumbent.finished():
+            return iteration
+        offers.exclude_priced()
+    return iteration
+
+
+class _Offers:
+    """Turns the bundles' solutions into first stages to price."""
+
+    def __init__(self, bundles: Bundles) -> None:
+        self._bundles, self._incumbent = bundles, bundles.incumbent
+        self._decisions = bundles.shared()[: len(bundles.program.stakes())]
+        self.binary = all(variable.is_binary() for variable in self._decisions)
+        self.excluded = 0
+        self._priced: list[FirstStage] = []
+
+    def consider(self, points: Floats) -> None:
+        """Offer their mean; and where that is rounded or infeasible, their likeliest new ones."""
+        bundles, incumbent = self._bundles, self._incumbent
+        nearest = bundles.program.nearest
+        mean = nearest(bundles.probabilities @ points)
+        self._offer(mean)
+        whole = any(variable.is_integer() for variable in self._decisions)
+        if not whole and not incumbent.fails_in(mean):
+            return
+        stages = {stage.tobytes(): stage for stage in map(nearest, points)}
+        chances: Counter[bytes] = Counter()
+        for point, chance in zip(points, bundles.probabilities, strict=True):
+            chances[nearest(point).tobytes()] += chance
+        new = [stages[key] for key, _ in chances.most_common()]
+        new = [stage for stage in new if incumbent.cost_of(stage) is None][:_MOST_OFFERS]
+        if incumbent.fails_in(mean):  # The most or the least of everything often suits all.
+            new += [nearest(points.max(axis=0)), nearest(points.min(axis=0))]
+        for stage in new:
+            self._offer(stage)
+
+    def _offer(self, first_stage: FirstStage) -> None:
+        if not self._incumbent.finished():
+            self._incumbent.offer(first_stage)
+        known = any(np.array_equal(first_stage, stage) for stage in self._priced)
+        if self.binary and not known and self._incumbent.cost_of(first_stage) is not None:
+            self._priced.append(first_stage)
+
+    def exclude_priced(self) -> None:
+        """Cut priced binary first stages off, as in Ahmed's scenario decomposition.
+
+        Prices alone can leave a duality gap; with these cuts the search ends with a proof.
+        """
+        for bundle in self._bundles.mine.values():
+            cuts = []
+            for stage in self._priced[self.excluded :]:
+                pairs = zip(bundle.form.shared, stage, strict=False)
+                differences = sum(1 - x if chosen else x for x, chosen in pairs)
+                cuts.append(bundle.model.excluded.add(differences >= 1))
+            bundle.milp.add(cuts)
+        self.excluded = len(self._priced)
+
+
+class _Hedging:
+    """mpi-sppy's weights and proximal terms, with its subproblems solved by `Milp`.
+
+    It sees each variable that is not binary in units of its spread about its first mean, because
+    its linearization has absolute tolerances.
+    """
+
+    def __init__(self, bundles: Bundles) -> None:
+        self._bundles = bundles
+        self._binary = np.array([variable.is_binary() for variable in bundles.shared()])
+        self._origin = np.where(self._binary, 0.0, bundles.centre)
+        self._unit = np.where(self._binary, 1.0, bundles.spread)
+        self._points = bundles.points
+        models = {}
+        for number, bundle in bundles.mine.items():
+            self._prepare(bundle, float(bundles.probabilities[number]))
+            models[sppy.scenario_name(number)] = bundle.model
+        with sppy.quiet():
+            self._ph = sppy.load("phbase").PHBase(
+                dict(_OPTIONS), list(models), models.get, mpicomm=sppy.Communicator()
+            )
+        self._ph.comms["ROOT"] = sppy.Communicator(bundles.ranks)
+        self._ph.PH_Prep(defer_attach=False)
+        self._ph.reenable_W_and_prox()
+        self._cuts_passed = dict.fromkeys(bundles.mine, 0)
+        # Prices keep their mean of zero, and so prove a bound, only under equal penalties.
+        self._set_penalties(bundles.ranks.broadcast(self._penalties()))
+        self._restore_points()
+
+    def _prepare(self, bundle: Bundle, probability: float) -> None:
+        model, places = bundle.model, range(len(self._binary))
+        model.standard = pyo.Var(
+            places, domain=lambda _, i: pyo.Binary if self._binary[i] else pyo.Reals
         )
-    program = values.program_for(problem, run)
-    if program.cvar is not None:
-        raise InputError("method: 'ph' cannot honour cvar; use 'exact' or 'ef', or remove it")
-    if cause := program.infeasibility():
-        return Solution(cause=cause)
-    per_cylinder = ranks.size // CYLINDERS
-    scenarios = values.all_scenarios(program, "ph", program.most_modelled * per_cylinder)
-    if np.count_nonzero(scenarios.probabilities) < per_cylinder:
-        raise InputError(
-            f"method: 'ph' has more ranks than work for {scenarios.count} scenarios; "
-            f"run it with `mpiexec -n {CYLINDERS * np.count_nonzero(scenarios.probabilities)}`"
+        origin, unit = self._origin.tolist(), self._unit.tolist()
+        model.in_units = pyo.Constraint(
+            places,
+            rule=lambda m, i: (
+                bundle.form.shared[i] / unit[i] - m.standard[i] == origin[i] / unit[i]
+            ),
         )
-    find_solver(run.options.solver)
-    # HiGHS remarks on the emptied proximal term straight to the file descriptor.
-    with sppy.quiet(), redirect_fd(1, synchronize=False):
-        wheel = _wheel(program, scenarios)
-        wheel.spin(comm_world=ranks.comm)
-    bound = ranks.broadcast(wheel.BestOuterBound) + program.offset
-    found = [stage for stage in ranks.allgather(_first_stage(wheel)) if stage is not None]
-    run.interrupted = ranks.any(run.interrupted)
-    return values.enumerated_solution(program, scenarios, found, bound)
+        model.excluded = pyo.ConstraintList()
+        model._solver_plugin = None
+        sppy.annotate(model, list(model.standard.values()), probability)
 
+    def _penalties(self) -> Floats:
+        """As asked; or Polyak's step, by which the first prices would close the gap."""
+        bundles = self._bundles
+        if rho := bundles.program.run.settings.rho:
+            stakes = np.ones(len(self._unit))  # The value at risk costs itself.
+            stakes[: len(bundles.program.stakes())] = bundles.program.stakes()
+            stakes *= self._unit
+            # A free decision still needs some penalty, or the bundles would never agree on it.
+            return np.asarray(rho * np.maximum(stakes, 0.01 * stakes.max() or self._gap()))
+        deviations = (bundles.points - bundles.centre) / self._unit
+        variance = float((bundles.probabilities @ deviations**2).sum())
+        return np.full(len(self._unit), self._gap() / (variance or 1.0))
 
-def _wheel(program: Program, scenarios: Scenarios) -> Any:
-    from mpisppy.spin_the_wheel import WheelSpinner
-    from mpisppy.utils import cfg_vanilla as vanilla
+    def _gap(self) -> float:
+        """The gap in cost units, or a guess at it while there is no plan or no bound."""
+        bundles, incumbent = self._bundles, self._bundles.incumbent
+        if math.isfinite(gap := incumbent.cost - incumbent.bound):
+            return gap
+        known = bundles.bounds[np.isfinite(bundles.bounds)]
+        spread = float(np.ptp(known)) if len(known) else 0.0
+        return spread or 0.01 * bundles.program.run.cost_scale or 1.0
 
-    def create(name: str) -> Any:
-        return sppy.annotated_model(program, *scenarios.scenario(sppy.scenario_index(name)))
+    def _set_penalties(self, penalties: Floats) -> None:
+        for bundle in self._bundles.mine.values():
+            for place, penalty in enumerate(penalties.tolist()):
+                bundle.model._mpisppy_model.rho["ROOT", place] = penalty
 
-    stakes = program.stakes()
-    # A free decision still needs some penalty, or the scenarios would never agree on it.
-    penalties = program.run.settings.rho * np.maximum(stakes, 0.01 * stakes.max(initial=0) or 1.0)
+    def _restore_points(self) -> None:
+        """Put each bundle's hedged solution in the variables, where mpi-sppy reads it."""
+        for number, bundle in self._bundles.mine.items():
+            standard = (self._points[number] - self._origin) / self._unit
+            for place, value in enumerate(standard.tolist()):
+                bundle.model.standard[place].set_value(value, skip_validation=True)
+                if not self._binary[place]:
+                    bundle.model._mpisppy_model.xsqvar["ROOT", place].value = value**2
 
-    def rho_setter(model: Any) -> list[tuple[int, float]]:
-        variables = program.first_stage_variables(model)
-        return [(id(variable), rho) for variable, rho in zip(variables, penalties, strict=True)]
+    def update_prices(self) -> None:
+        """Move each bundle's prices by its distance from the mean. They keep a mean of zero."""
+        self._ph.Compute_Xbar()
+        self._ph.Update_W(verbose=False)
 
-    names = sppy.possible_names(scenarios)
-    common = _configuration(program.run), create, None, names
-    hub = vanilla.ph_hub(*common, rho_setter=rho_setter)
-    hub["hub_class"] = _watched_hub(program)
-    hub["hub_kwargs"]["options"] = {"rel_gap": program.run.options.gap}
-    spokes = [
-        vanilla.lagrangian_spoke(*common, rho_setter=rho_setter),
-        vanilla.xhatshuffle_spoke(*common),
-    ]
-    return WheelSpinner(hub, spokes)
+    def lagrangian(self) -> tuple[float, Floats]:
+        """The bound that the prices prove without the proximal terms, and its solutions."""
+        self._ph._disable_prox()
+        bounds, points = self._solve()
+        self._ph._reenable_prox()
+        self._restore_points()
+        return self._bundles.expected(bounds), points
 
+    def hedge(self) -> Floats:
+        """Each bundle's solution under its prices and the pull towards the mean."""
+        self._ph._update_prox_approx()
+        _, self._points = self._solve()
+        self._restore_points()
+        return self._points
 
-def _configuration(run: Run) -> Any:
-    from mpisppy.generic.parsing import add_decomp_args
-    from mpisppy.utils.config import Config
+    def _solve(self) -> tuple[Floats, Floats]:
+        def solve(number: int, bundle: Bundle) -> tuple[float, Any]:
+            milp = self._updated(number, bundle)
+            try:
+                answer = self._bundles.solve(number, milp)
+            except UnboundedError:  # Prices can cause that, and then merely prove nothing.
+                answer = Answer()
+            solved = answer.objective is not None
+            return proven(answer), bundle.form.point() if solved else self._points[number]
 
-    settings = Config()
-    add_decomp_args(settings)
-    settings.solver_name = run.options.solver
-    # Scenario problems are small, and the bound is only as good as their solutions.
-    exactly = solver_options(run.options.solver, math.inf, 0.0)
-    settings.solver_options = " ".join(f"{name}={value}" for name, value in exactly.items()) or None
-    settings.default_rho = 1.0
-    settings.max_iterations = run.settings.iterations
-    settings.linearize_binary_proximal_terms = True  # HiGHS solves no MIQP.
-    settings.intra_hub_conv_thresh = -1.0  # Agreement in the hub proves nothing; the gap does.
-    return settings
+        bounds, points = zip(*self._bundles.each(solve), strict=True)
+        return np.array(bounds), np.array(points)
 
-
-def _watched_hub(program: Program) -> type:
-    from mpisppy.cylinders.hub import PHHub
-
-    run = program.run
-
-    class WatchedHub(PHHub):  # type: ignore[misc]
-        def is_converged(self, screen_trace: bool = False) -> bool:
-            converged = super().is_converged(screen_trace=False)
-            run.report(self.BestInnerBound + program.offset, self.BestOuterBound + program.offset)
-            return any(self.cylinder_comm.allgather(converged or run.should_stop()))
-
-    return WatchedHub
-
-
-def _first_stage(wheel: Any) -> FirstStage | None:
-    """The hub's rounded consensus or the incumbent spoke's best plan, from their first ranks."""
-    if wheel.cylinder_rank != 0:
-        return None
-    optimiser = wheel.spcomm.opt
-    model = next(iter(optimiser.local_scenarios.values()))
-    variables = model._mpisppy_data.nonant_indices
-    if wheel.on_hub():
-        found = [model._mpisppy_model.xbars[key].value for key in variables]
-    elif wheel.strata_rank == CYLINDERS - 1 and optimiser.load_best_solution():
-        found = [variable.value for variable in variables.values()]
-    else:
-        return None
-    return np.array([round(value or 0) for value in found], dtype=np.int8)
+    def _updated(self, number: int, bundle: Bundle) -> Any:
+        tangents = list(bundle.model._mpisppy_model.xsqvar_cuts.values())
+        bundle.milp.add(tangents[self._cuts_passed[number] :])
+        self._cuts_passed[number] = len(tangents)
+        bundle.milp.set_objective()
+        return bundle.milp

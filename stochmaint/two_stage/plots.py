@@ -1,5 +1,6 @@
 """The values of a two-stage result side by side."""
 
+import math
 from dataclasses import asdict
 
 from matplotlib.axes import Axes
@@ -8,7 +9,7 @@ from matplotlib.figure import Figure
 from stochmaint.base.errors import InputError
 from stochmaint.core.result import Result
 from stochmaint.reports.plotting import BLUE, GREEN, GREY, ORANGE, new_figure
-from stochmaint.reports.summary import number
+from stochmaint.reports.summary import number, objective_name
 
 _COSTS = {
     "EV": ("EV: expected future\ntaken as certain", GREY),
@@ -16,7 +17,8 @@ _COSTS = {
     "RP": ("RP: this plan", BLUE),
     "EEV": ("EEV: acting on\nthe EV plan", ORANGE),
 }
-_DIFFERENCES = {"VSS": ("VSS = EEV − RP", ORANGE), "EVPI": ("EVPI = RP − WS", GREEN)}
+_SAVINGS = {"VSS": ("VSS = EEV − RP", ORANGE), "EVPI": ("EVPI = RP − WS", GREEN)}
+_GAINS = {"VSS": ("VSS = RP − EEV", ORANGE), "EVPI": ("EVPI = WS − RP", GREEN)}
 
 
 def plot_values(result: Result) -> Figure:
@@ -25,10 +27,13 @@ def plot_values(result: Result) -> Figure:
         raise InputError("plot: this result has no EV, EEV and VSS; they come from solve")
     figure, (costs, differences) = new_figure(1, 2, size=(10, 3.6), width_ratios=[3, 2])
     _dots(costs, result, _COSTS)
-    _dots(differences, result, _DIFFERENCES)
+    _dots(differences, result, _GAINS if result.problem.maximizes else _SAVINGS)
     differences.axvline(0, color="black", linewidth=0.8)
-    costs.set(xlabel="Cost (cost units)", title="Expected costs")
-    differences.set(xlabel="Saving (cost units)", title="What information is worth")
+    name = objective_name(result)
+    costs.set(xlabel=name.capitalize(), title=f"Expected {name}s")
+    differences.set(
+        xlabel="Gain" if result.problem.maximizes else "Saving", title="What information is worth"
+    )
     if result.confidence:
         figure.supxlabel(f"Lines are {result.confidence.level:.0%} intervals", fontsize="small")
     return figure
@@ -39,6 +44,9 @@ def _dots(axes: Axes, result: Result, rows: dict[str, tuple[str, str]]) -> None:
     values = asdict(result.values)
     for row, (name, (_, colour)) in enumerate(rows.items()):
         if (value := values[name.lower()]) is None:
+            continue
+        if math.isinf(value):
+            axes.text(0.5, row, "infinite", transform=axes.get_yaxis_transform(), ha="center")
             continue
         if result.confidence and name in result.confidence.intervals:
             axes.hlines(row, *result.confidence.intervals[name], color=colour, linewidth=2)

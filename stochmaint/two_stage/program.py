@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stochmaint.base.errors import InputError
 from stochmaint.base.numbers import Floats
+from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.models.plan import Check, Plan
 from stochmaint.models.risk import Cvar
@@ -17,11 +18,11 @@ from stochmaint.scenario_gen.scenarios import Scenarios, ScenarioSet
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-FirstStage = NDArray[np.int8]
+FirstStage = NDArray[Any]
 
 
 class Program(ABC):
-    """A two-stage problem with binary first-stage variables and a feasible recourse.
+    """A two-stage minimisation. The defaults suit binary first-stage variables.
 
     A scenario's outcome is a row of numbers whose meaning is the model's own.
     """
@@ -43,6 +44,8 @@ class Program(ABC):
     """The most scenarios that `evaluate` enumerates before it turns to sampling."""
     most_modelled: int = 2000
     """The most scenarios whose Pyomo models one process is asked to hold."""
+    extensible: bool = False
+    """Whether its models and prices honour the rules that `run.extend` adds."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -57,13 +60,14 @@ class Program(ABC):
 
     @abstractmethod
     def stakes(self) -> Floats:
-        """Roughly what each first-stage variable costs, which scales the penalty of `ph`."""
+        """Roughly what each first-stage variable costs, which is the unit of `ph`'s `rho`."""
 
     @abstractmethod
     def costs(self, first_stage: FirstStage, scenarios: Scenarios) -> Floats:
         """Each scenario's whole cost under its best recourse, priced outside the solver.
 
-        It must finish even after the run's time limit, since a plan is nothing without its price.
+        It is infinite where there is no recourse. A plan is nothing without its price, so this
+        goes on after Ctrl-C, and raises `OutOfTime` only if it would overrun the limit by much.
         """
 
     @abstractmethod
@@ -71,8 +75,8 @@ class Program(ABC):
         """Each scenario's least whole cost when it chooses its own first stage."""
 
     @abstractmethod
-    def expected_value(self) -> tuple[FirstStage, float]:
-        """The first stage and cost of the problem that takes the expected outcome as certain."""
+    def expected_value(self) -> tuple[FirstStage, float] | None:
+        """The first stage and cost when the expected outcome is certain, if there are such."""
 
     @abstractmethod
     def plan(self, first_stage: FirstStage) -> Plan:
@@ -86,7 +90,27 @@ class Program(ABC):
         """A good first stage for these scenarios, and a proven lower bound on their optimum."""
         from stochmaint.two_stage.extensive_form import solve_extensive_form
 
-        return solve_extensive_form(self, scenarios, seconds)
+        return solve_extensive_form(self, scenarios.merged(), seconds)
+
+    def nearest(self, point: Floats) -> FirstStage:
+        """The first stage for the variables' values. Values beyond theirs are passed over."""
+        return (point[: len(self.stakes())] >= 0.5).astype(np.int8)
+
+    def coordinates(self, scenarios: Scenarios) -> Floats:
+        """A row of numbers for each scenario, such that similar scenarios lie close together."""
+        return scenarios.outcomes.astype(float)
+
+    def number(self, outcome: NDArray[Any]) -> int:
+        """An outcome's place among the scenarios, from 1; or 0 if it is none of them."""
+        return 0 if self.scenarios is None else self.scenarios.index(outcome) + 1
+
+    def name(self, outcome: NDArray[Any]) -> str:
+        """A scenario as a message calls it."""
+        return f"scenario {number}" if (number := self.number(outcome)) else "a sampled scenario"
+
+    def review(self, first_stage: FirstStage, solution: Solution) -> Solution:
+        """The last word on a final plan. It must be quick, and make no collective MPI call."""
+        return solution
 
     def refine(self, first_stage: FirstStage, scenarios: Scenarios) -> FirstStage:
         """A plainer first stage that costs the same in these scenarios."""
@@ -98,7 +122,8 @@ class Program(ABC):
 
     @property
     def threads(self) -> int:
-        return self.run.threads if self.thread_safe else 1
+        # Under CVaR, Pyomo builds the sampled problems, and it holds the GIL.
+        return self.run.threads if self.thread_safe and self.cvar is None else 1
 
     def infeasibility(self) -> str | None:
         """Why no first stage has a feasible recourse, if that is so. It is asked first."""

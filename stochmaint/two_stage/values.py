@@ -1,5 +1,6 @@
 """Pricing first stages over all scenarios or a sample, and EV, EEV, VSS, WS and EVPI."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from stochmaint.base.errors import InputError
+from stochmaint.base.errors import InputError, OutOfTime
 from stochmaint.base.intervals import LEVEL, stream, student_margin
 from stochmaint.base.numbers import Floats
 from stochmaint.core import mpi, registry
@@ -15,6 +16,7 @@ from stochmaint.core.definition import Solution
 from stochmaint.core.result import Confidence, Values
 from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
+from stochmaint.models.plan import Check
 from stochmaint.models.risk import objective_value
 from stochmaint.scenario_gen.scenarios import Scenarios, spell_count
 from stochmaint.two_stage.program import FirstStage, Program
@@ -23,17 +25,25 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # Each use of random numbers has its own stream, so that they are independent.
-CANDIDATE, SELECTION, PRICING, REPLICATION, EVALUATION, EXTERNAL = range(6)
+CANDIDATE, SELECTION, PRICING, REPLICATION, EVALUATION, EXTERNAL, BUNDLING, THRESHOLD = range(8)
+
+_FIGURES = ("RP", "EEV", "VSS", "WS", "EVPI")
+_MOST_DRAWS_UNDER_CVAR = 10**7
+_FEWEST_IN_TAIL = 30
 
 
 def program_for(problem: Problem, run: Run, continuous: bool = False) -> Program:
-    return registry.definition(problem.model).program(problem, run, continuous)
+    program = registry.definition(problem.model).program(problem, run, continuous)
+    if run.extend is not None and not program.extensible:
+        raise InputError(f"extend: '{problem.model}' cannot honour added rules; use model=")
+    return program
 
 
-def values_from(rp: float, ev: float, eev: float, ws: float) -> Values:
+def values_from(rp: float, ev: float | None, eev: float | None, ws: float | None) -> Values:
     # Equal costs that were summed in another order must not show as a negative VSS or EVPI.
-    eev, ws = (rp if abs(other - rp) <= 1e-12 * abs(rp) else other for other in (eev, ws))
-    return Values(rp=rp, ev=ev, eev=eev, vss=eev - rp, ws=ws, evpi=rp - ws)
+    eev, ws = (rp if x is not None and abs(x - rp) <= 1e-12 * abs(rp) else x for x in (eev, ws))
+    vss, evpi = None if eev is None else eev - rp, None if ws is None else rp - ws
+    return Values(rp=rp, ev=ev, eev=eev, vss=vss, ws=ws, evpi=evpi)
 
 
 def too_many(count: int, method: str, most: int, alternative: str) -> InputError:
@@ -57,48 +67,91 @@ def warn_of_rare_outcomes(program: Program, draws: int, figures: str) -> None:
         )
 
 
-def all_scenarios(program: Program, method: str, most: int) -> Scenarios:
-    """The scenarios in memory, or a refusal that names the size and the method to use."""
-    if program.scenarios is None:
-        raise InputError(f"method: '{method}' needs discrete scenarios; use --method saa")
-    if program.scenarios.count > most:
-        raise too_many(program.scenarios.count, method, most, "--method saa")
-    return program.scenarios.listed()
-
-
 def spread(program: Program, work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
     """Do the work over the ranks and threads. The answers do not depend on how many there are."""
     return mpi.world().map(work, items, program.threads)
 
 
-def _objective(program: Program, costs: Callable[[Scenarios], Floats], every: Scenarios) -> float:
-    def price(start: int) -> Floats:
-        part = slice(start, start + program.block_size)
-        return costs(Scenarios(every.outcomes[part], every.probabilities[part]))
+def in_blocks(
+    program: Program, work: Callable[[Scenarios], Answer], scenarios: Scenarios
+) -> list[Answer]:
+    """The same scenarios always meet the same rank, which may have kept their models."""
+    size = program.block_size
+    starts = range(0, scenarios.count, size)
+    return spread(program, lambda start: work(scenarios[start : start + size]), starts)
 
-    priced = np.concatenate(spread(program, price, range(0, every.count, program.block_size)))
-    return objective_value(priced, every.probabilities, program.cvar)
+
+def expected_value(program: Program) -> tuple[FirstStage | None, float | None]:
+    """The EV problem's first stage and cost, the same on all ranks."""
+    return spread(program, lambda _: program.expected_value(), [0])[0] or (None, None)
 
 
-def enumerated_solution(
-    program: Program, scenarios: Scenarios, candidates: Sequence[FirstStage], bound: float
-) -> Solution:
-    """The best of the candidates and the expected-value plan, priced over every scenario."""
-    ev_stage, ev = program.expected_value()
-    stages = {stage.tobytes(): stage for stage in [*candidates, ev_stage]}
-    priced = {
-        key: _objective(program, partial(program.costs, stage), scenarios)
-        for key, stage in stages.items()
-    }
-    best = min(priced, key=priced.__getitem__)
-    first_stage = program.refine(stages[best], scenarios)
-    ws = _objective(program, program.foresight_costs, scenarios)
+def price(program: Program, first_stage: FirstStage, scenarios: Scenarios) -> Floats:
+    return np.concatenate(in_blocks(program, partial(program.costs, first_stage), scenarios))
+
+
+def wait_and_see(
+    program: Program, scenarios: Scenarios, seconds: float = math.inf
+) -> Floats | None:
+    """Each scenario's cost under foresight, unless the time runs out."""
+    deadline = program.run.elapsed() + seconds
+
+    def foresee(block: Scenarios) -> Floats:
+        if program.run.interrupted or program.run.elapsed() > deadline:
+            raise OutOfTime
+        return program.foresight_costs(block)
+
+    try:
+        return np.concatenate(in_blocks(program, foresee, scenarios))
+    except OutOfTime:
+        return None
+
+
+def without_recourse(program: Program, costs: Floats, scenarios: Scenarios) -> str | None:
+    """The scenarios in which a first stage with these costs has no feasible recourse."""
+    failing = np.flatnonzero(np.isinf(costs) & (scenarios.probabilities > 0))
+    if not len(failing):
+        return None
+    others = f" and {len(failing) - 1:,} more" if len(failing) > 1 else ""
+    return program.name(scenarios.outcomes[failing[0]]) + others
+
+
+def note_infinite_eev(program: Program, where: str) -> None:
+    program.run.note(f"EEV and VSS are infinite: the EV plan has no feasible recourse in {where}.")
+
+
+def _infeasible(program: Program, first_stage: FirstStage, where: str) -> Solution:
+    violation = f"the first stage is infeasible or has no feasible recourse in {where}"
+    return Solution(program.plan(first_stage), check=Check(None, (violation,)))
+
+
+def evaluate(program: Program, first_stage: FirstStage) -> Solution:
+    """Price a given first stage: over every scenario where that is cheap, else on a sample."""
+    scenarios = program.scenarios
+    if scenarios is None or scenarios.count > program.most_priced or program.run.options.samples:
+        solution = sampled_solution(program, first_stage, EVALUATION)
+    else:
+        solution = _enumerated_solution(program, first_stage, scenarios.listed())
+    return solution if solution.values is None else program.review(first_stage, solution)
+
+
+def _enumerated_solution(program: Program, first_stage: FirstStage, every: Scenarios) -> Solution:
+    def objective(costs: Floats | None) -> float | None:
+        return None if costs is None else objective_value(costs, every.probabilities, program.cvar)
+
+    costs = price(program, first_stage, every)
+    if where := without_recourse(program, costs, every):
+        return _infeasible(program, first_stage, where)
+    rp = objective_value(costs, every.probabilities, program.cvar)
+    ev_stage, ev = expected_value(program)
+    ev_costs = None if ev_stage is None else price(program, ev_stage, every)
+    if ev_costs is not None and (where := without_recourse(program, ev_costs, every)):
+        note_infinite_eev(program, where)
     return Solution(
         program.plan(first_stage),
-        max(bound, ws),
-        check=replace(program.details(first_stage, scenarios), objective=priced[best]),
-        values=values_from(priced[best], ev, priced[ev_stage.tobytes()], ws),
-        metrics={"scenarios": scenarios.count},
+        check=replace(program.details(first_stage, every), objective=rp),
+        values=values_from(rp, ev, objective(ev_costs), objective(wait_and_see(program, every))),
+        metrics={"scenarios": every.count},
     )
 
 
@@ -107,73 +160,94 @@ def sampled_solution(
 ) -> Solution:
     """A first stage and its values on fresh draws. Differences are paired on the same draws."""
     run = program.run
-    if program.cvar is not None:
-        raise InputError("cvar: cannot be estimated by sampling; remove it, or use all scenarios")
-    ev_stage, ev = program.expected_value()
+    ev_stage, ev = expected_value(program)
     wanted = run.options.samples or program.evaluation_size
-    starts = range(0, wanted, program.block_size)
+    if program.cvar and wanted > _MOST_DRAWS_UNDER_CVAR:
+        raise InputError(f"samples: must be at most {_MOST_DRAWS_UNDER_CVAR:,} with cvar")
     deadline = run.elapsed() + seconds
 
     def draw(start: int) -> Scenarios:
         size = min(program.block_size, wanted - start)
         return program.sample(size, stream(run.options.seed, purpose, start))
 
-    def moments(start: int) -> tuple[int, Floats, Floats] | None:
+    def measure(start: int) -> tuple[Floats, str | None, str | None] | None:
         if start and (run.should_stop() or run.elapsed() > deadline):
             return None
         run.display.show_count("pricing", start, wanted)
         sample = draw(start)
-        rp, eev = program.costs(first_stage, sample), program.costs(ev_stage, sample)
-        ws = program.foresight_costs(sample)
-        figures = np.array([rp, eev, eev - rp, ws, rp - ws])
-        return sample.count, figures.mean(axis=1), figures.var(axis=1)
+        try:
+            rp = program.costs(first_stage, sample)
+            eev = rp if ev_stage is None else program.costs(ev_stage, sample)
+            costs = np.array([rp, eev, program.foresight_costs(sample)])
+        except OutOfTime:
+            if start:
+                return None
+            raise
+        failing = [program.name(o) for row in (rp, eev) for o in sample.outcomes[np.isinf(row)][:1]]
+        costs[np.isinf(costs)] = 0.0  # A figure with an infinite draw is replaced below.
+        # The value at risk is known only once all draws are, so under CVaR they are all kept.
+        return (
+            costs if program.cvar else _moments(costs),
+            failing[0] if np.isinf(rp).any() else None,
+            failing[-1] if np.isinf(eev).any() else None,
+        )
 
-    count, means, margins = _pool([block for block in spread(program, moments, starts) if block])
-    intervals = {
-        name: (float(mean - margin), float(mean + margin))
-        for name, mean, margin in zip(
-            ("RP", "EEV", "VSS", "WS", "EVPI"), means, margins, strict=True
-        )
-    }
+    blocks = filter(None, spread(program, measure, range(0, wanted, program.block_size)))
+    measured, plan_fails, ev_fails = zip(*blocks, strict=True)
+    if where := next(filter(None, plan_fails), None):
+        return _infeasible(program, first_stage, where)
+    count, means, margins = _pool([_cvar_moments(program, measured)] if program.cvar else measured)
+    figures: dict[str, float | None] = dict(zip(_FIGURES, means.tolist(), strict=True))
+    limits = zip((means - margins).tolist(), (means + margins).tolist(), strict=True)
+    intervals = dict(zip(_FIGURES, limits, strict=True))
+    if where := next(filter(None, ev_fails), None):
+        note_infinite_eev(program, where)
+    if where or ev_stage is None:
+        for name in ("EEV", "VSS"):
+            figures[name] = math.inf if where else None
+            del intervals[name]
     warn_of_rare_outcomes(program, count, "the values and their intervals")
-    rp, eev, vss, ws, evpi = map(float, means)
-    shown = draw(0)
-    details = program.details(first_stage, shown)
-    if details.tables:
-        run.note(
-            f"Probabilities in the tables come from {shown.count:,} sampled scenarios: each is "
-            f"within {0.98 / np.sqrt(shown.count):.3f} with {LEVEL:.0%} confidence."
-        )
     return Solution(
         program.plan(first_stage),
-        check=replace(details, objective=rp),
-        values=Values(rp=rp, ev=ev, eev=eev, vss=vss, ws=ws, evpi=evpi),
+        check=replace(_sampled_details(program, first_stage, draw(0)), objective=figures["RP"]),
+        values=Values(ev=ev, **{name.lower(): figure for name, figure in figures.items()}),
         confidence=Confidence(LEVEL, *intervals["RP"], samples=count, intervals=intervals),
     )
 
 
-def _pool(blocks: list[tuple[int, Floats, Floats]]) -> tuple[int, Floats, Floats]:
+def _sampled_details(program: Program, first_stage: FirstStage, shown: Scenarios) -> Check:
+    details = program.details(first_stage, shown)
+    if details.tables:
+        program.run.note(
+            f"The tables come from {shown.count:,} sampled scenarios: a chance in them is "
+            f"within {0.98 / np.sqrt(shown.count):.3f} with {LEVEL:.0%} confidence."
+        )
+    return details
+
+
+def _moments(costs: Floats) -> Floats:
+    """Rows of the count, means and variances of the figures, from draws of RP, EEV and WS."""
+    rp, eev, ws = costs
+    figures = np.array([rp, eev, eev - rp, ws, rp - ws])
+    return np.array([np.full(len(figures), len(rp)), figures.mean(axis=1), figures.var(axis=1)])
+
+
+def _cvar_moments(program: Program, blocks: Sequence[Floats]) -> Floats:
+    """The error of an estimated value at risk is of second order, so intervals leave it out."""
+    risk, costs = program.cvar, np.hstack(blocks)
+    assert risk is not None
+    if risk.weight and (tail := costs.shape[1] * (1 - risk.level)) < _FEWEST_IN_TAIL:
+        program.run.warn(
+            f"Only {tail:.2g} draws fall in the tail of CVaR, so the values may be too hopeful "
+            "and their intervals too narrow; take more samples."
+        )
+    return _moments(np.array([risk.terms(row, risk.value_at_risk(row)) for row in costs]))
+
+
+def _pool(blocks: Sequence[Floats]) -> tuple[int, Floats, Floats]:
     """The count, means and Student half-widths of all blocks together."""
-    counts, means, variances = map(np.array, zip(*blocks, strict=True))
-    count = int(counts.sum())
+    counts, means, variances = np.swapaxes(blocks, 0, 1)
+    count = int(counts[:, 0].sum())
     mean = np.average(means, axis=0, weights=counts)
     variance = np.average(variances + (means - mean) ** 2, axis=0, weights=counts)
     return count, mean, student_margin(variance, count)
-
-
-def evaluate(program: Program, first_stage: FirstStage) -> Solution:
-    """Price a given first stage: over every scenario where that is cheap, else on a sample."""
-    scenarios = program.scenarios
-    if scenarios is None or scenarios.count > program.most_priced or program.run.options.samples:
-        return sampled_solution(program, first_stage, EVALUATION)
-    listed = scenarios.listed()
-    ev_stage, ev = program.expected_value()
-    rp, eev = (
-        _objective(program, partial(program.costs, x), listed) for x in (first_stage, ev_stage)
-    )
-    return Solution(
-        program.plan(first_stage),
-        check=replace(program.details(first_stage, listed), objective=rp),
-        values=values_from(rp, ev, eev, _objective(program, program.foresight_costs, listed)),
-        metrics={"scenarios": listed.count},
-    )

@@ -157,11 +157,6 @@ def test_too_large_a_problem_is_refused_with_its_size(method, count, instead):
         sm.solve(sm.grouping.generate(count, seed=0), method)
 
 
-def test_saa_refuses_cvar():
-    with pytest.raises(sm.InputError, match="cannot honour cvar"):
-        sm.solve(sm.load("pumps").replace(cvar={"weight": 0.5}), "saa")
-
-
 def test_an_added_constraint_shapes_the_plan_and_its_price():
     problem = sm.load("pumps")
     model = sm.build(problem)

@@ -56,13 +56,6 @@ def test_a_rank_that_fails_ends_the_job_with_its_message(mpiexec):
     assert "error on rank 1: the disk is on fire" in job.stderr
 
 
-def test_a_wrong_rank_count_says_once_what_to_run(mpiexec, cli):
-    job = mpiexec(2, *SOLVE, "pumps", "--method", "ph")
-    assert (job.returncode, job.stderr.count("mpiexec -n 3")) == (2, 1)
-    alone = cli("solve", "pumps", "--method", "ph")
-    assert (alone.exit_code, alone.stderr.count("mpiexec -n 3")) == (2, 1)
-
-
 def test_saa_gives_one_answer_on_any_number_of_ranks(mpiexec, disagreeing):
     words = ("--method", "saa", "--seed", 7, "--samples", 12_000, "--set", "sample_size=10")
     spread = json.loads(mpiexec(3, *SOLVE, disagreeing, *words, "--json").stdout)

@@ -2,36 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pyomo.environ import ConcreteModel, Var
 
 from stochmaint.base.errors import InputError, SolverError
-from stochmaint.core.run import Options, Run
+from stochmaint.core.run import Run
 from stochmaint.fleet.methods.conflicts import counted_conflict
+from stochmaint.models.fleet import booking
 from stochmaint.models.fleet.arrays import FleetArrays, Floats, Integers, Mask
-from stochmaint.models.fleet.booking import extensive_form, scenario_model
 from stochmaint.models.fleet.checker import violations
 from stochmaint.models.fleet.plan import FleetPlan
 from stochmaint.models.fleet.problem import FleetProblem
 from stochmaint.models.fleet.replay import Replay
 from stochmaint.models.plan import Check
 from stochmaint.scenario_gen.scenarios import ProductScenarios, Scenarios, ScenarioSet, spell_count
-from stochmaint.solvers.milp import Milp
-from stochmaint.two_stage.program import FirstStage, Program
+from stochmaint.two_stage import extension
+from stochmaint.two_stage.modelled import ModelledProgram, Outcome, Recourse, adopt
+from stochmaint.two_stage.program import FirstStage
 
-if TYPE_CHECKING:
-    from pyomo.environ import ConcreteModel
-
-_EXACT = 1e-9
 _MOST_SCHEDULE_ROWS = 20_000
 
 
 @dataclass(frozen=True)
-class _Recourse:
-    """A scenario's best repairs under a booking, replayed and priced outside the solver."""
+class _Schedule:
+    """A scenario's repairs under a booking, replayed and priced outside the solver."""
 
     booked: Mask
     startups: Mask
@@ -40,29 +38,36 @@ class _Recourse:
     overdue: Integers
     """Rows of facility and type, for those that end some period below their thresholds."""
     costs: dict[str, float]
+    violation: str | None
 
     @property
     def cost(self) -> float:
         return sum(self.costs.values())
 
 
-class BookingProgram(Program):
-    """An outcome holds the position of each uncertain component's value, or else every RUL."""
+class BookingProgram(ModelledProgram):
+    """An outcome holds each uncertain component's value by position, a listed scenario's position,
+    or every RUL.
+    """
 
     sample_size = 10
     evaluation_size = 200
+    extensible = True
 
     def __init__(self, problem: FleetProblem, run: Run, continuous: bool = False) -> None:
         super().__init__(run)
         if problem.uncertainty is None:
             raise InputError(
-                "uncertainty: is missing, and 'ef', 'ph' and 'saa' need it; add it or use 'fast'"
+                "extend: needs a fleet with uncertainty; add the rules to the model from build, "
+                "and solve that with model="
+                if run.extend
+                else "uncertainty: is missing, and 'ef', 'ph' and 'saa' need it; "
+                "add it or use 'fast'"
             )
         self._law = law = problem.uncertainty
         if continuous and law.rul_cv is None:
             raise InputError("continuous: the RULs have only listed values; give rul_cv instead")
         self._fleet = fleet = FleetArrays.of(problem)
-        self._solved: dict[tuple[bytes, bytes | None], _Recourse] = {}
         self._cells = [
             (fleet.facilities.index(c.facility), fleet.types.index(c.component), c.rul)
             for c in law.components or ()
@@ -74,10 +79,17 @@ class BookingProgram(Program):
             for (i, j, values), weights in zip(self._cells, chances, strict=True):
                 self._mean[i, j] = weights @ values
         elif law.scenarios:
-            ruls = np.array([scenario.rul for scenario in law.scenarios], dtype=float)
+            self._listed = ruls = np.array(
+                [scenario.rul for scenario in law.scenarios], dtype=float
+            )
             weights = _scaled([scenario.probability for scenario in law.scenarios])
-            self.scenarios = Scenarios(ruls.reshape(len(ruls), -1), weights)
+            self.scenarios = Scenarios(np.arange(len(ruls))[:, None], weights)
             self._mean = np.average(ruls, axis=0, weights=weights)
+        if run.extend is not None:
+            pair = booking.extensive_form(fleet, law, [self._mean] * 2, [0.5, 0.5], [1, 2])
+            one, other = ([*block.component_data_objects(Var)] for block in pair.scenario.values())
+            extension.apply(run.extend, pair)
+            extension.require_separable(pair, pair.booked.values(), one, other)
 
     def sample(self, count: int, generator: np.random.Generator) -> Scenarios:
         if self._law.rul_cv is None:
@@ -85,10 +97,32 @@ class BookingProgram(Program):
         shape, mean = self._law.rul_cv**-2, self._mean.ravel()
         return Scenarios.equally_likely(generator.gamma(shape, mean / shape, (count, mean.size)))
 
-    def scenario_model(self, outcome: NDArray[Any]) -> "ConcreteModel":
-        return scenario_model(self._fleet, self._law, self._rul(outcome)).model
+    def coordinates(self, scenarios: Scenarios) -> Floats:
+        return np.array([self._due(outcome).ravel() for outcome in scenarios.outcomes], float)
 
-    def extensive_form(self) -> "ConcreteModel":
+    def key(self, outcome: NDArray[Any]) -> bytes:
+        """Only the period in which a component falls due matters, so many draws are one problem.
+
+        Added rules can tell listed scenarios apart, though.
+        """
+        if self.run.extend is not None and self.scenarios is not None:
+            return outcome.tobytes()
+        return self._due(outcome).astype(np.int16).tobytes()
+
+    def scenario_model(self, outcome: Outcome) -> ConcreteModel:
+        fleet, law, rul = self._fleet, self._law, self._rul(outcome)
+        if self.run.extend is None:
+            model = booking.scenario_model(fleet, law, rul)
+        else:
+            number = 0 if outcome is None else self.number(outcome)
+            model = booking.extensive_form(fleet, law, [rul], [1.0], [number])
+            extension.apply(self.run.extend, model)
+        return adopt(model, list(model.booked.values()))
+
+    def expected_model(self) -> ConcreteModel:
+        return self.scenario_model(None)
+
+    def extensive_form(self) -> ConcreteModel:
         if self.scenarios is None:
             raise InputError(
                 "uncertainty.rul_cv: has no list of scenarios to build a model from; give "
@@ -101,23 +135,40 @@ class BookingProgram(Program):
             )
         listed = self.scenarios.listed()
         ruls = [self._rul(outcome) for outcome in listed.outcomes]
-        return extensive_form(self._fleet, self._law, ruls, listed.probabilities)
-
-    def first_stage_variables(self, model: "ConcreteModel") -> Sequence[Any]:
-        return list(model.booked.values())
+        chances, numbers = listed.probabilities.tolist(), range(1, listed.count + 1)
+        return booking.extensive_form(self._fleet, self._law, ruls, chances, numbers)
 
     def stakes(self) -> Floats:
         return np.full(self._fleet.periods, self._fleet.startup_cost)
 
-    def costs(self, first_stage: FirstStage, scenarios: Scenarios) -> Floats:
-        return np.array([r.cost for r in self._recourses(scenarios, first_stage)])
+    def nearest(self, point: Floats) -> FirstStage:
+        return (point[: self._fleet.periods] >= 0.5).astype(np.int8)
 
-    def foresight_costs(self, scenarios: Scenarios) -> Floats:
-        return np.array([r.cost for r in self._recourses(scenarios, None)])
+    def read(self, model: Any, outcome: Outcome, given: FirstStage | None) -> Recourse:
+        if self.run.extend is None:
+            schedule = self._replay(model, outcome, given)
+        else:
+            # The rules may force a booking, and the user may have added to the cost.
+            found = super().read(model, outcome, given)
+            schedule = self._replay(*model.scenario.values(), outcome, found.first_stage)
+            if abs(added := found.cost - schedule.cost) <= 1e-9 * schedule.cost:
+                added = 0.0
+            schedule = replace(schedule, costs=schedule.costs | {"added_spend": added})
+        if schedule.violation:
+            raise SolverError(f"a second stage fails the check: {schedule.violation}")
+        return Recourse(schedule.cost, schedule.booked.astype(np.int8), schedule)
 
-    def expected_value(self) -> tuple[FirstStage, float]:
-        best = self._recourse(self._mean, None)
-        return best.booked.astype(np.int8), best.cost
+    def check_solved(self, plan: FleetPlan, model: ConcreteModel) -> Check:
+        """Price the schedules that a solved extensive form holds, which added rules may shape."""
+        assert self.scenarios is not None
+        listed, booked = self.scenarios.listed(), self.first_stage(plan)
+        numbered = enumerate(listed.outcomes, 1)
+        schedules = [self._replay(model.scenario[n], outcome, booked) for n, outcome in numbered]
+        broken = [f"scenario {n}: {s.violation}" for n, s in enumerate(schedules, 1) if s.violation]
+        if broken:
+            return Check(None, tuple(broken))
+        cost = float(listed.probabilities @ [schedule.cost for schedule in schedules])
+        return replace(self._report(booked, listed, schedules), objective=cost)
 
     def plan(self, first_stage: FirstStage) -> FleetPlan:
         return FleetPlan(booked=[(t + 1,) for t in np.flatnonzero(first_stage).tolist()])
@@ -139,10 +190,17 @@ class BookingProgram(Program):
         return counted_conflict(replace(self._fleet, overdue_cost=self._law.overdue_cost))
 
     def details(self, first_stage: FirstStage, scenarios: ScenarioSet) -> Check:
-        listed, fleet = scenarios.listed(), self._fleet
-        recourses, weights = self._recourses(listed, first_stage), listed.probabilities
+        listed = scenarios.listed()
+        schedules = [found.detail for found in self.recourses(first_stage, listed)]
+        return self._report(first_stage, listed, schedules)
+
+    def _report(self, first_stage: FirstStage, listed: Scenarios, schedules: list[Any]) -> Check:
+        # Added rules may leave a scenario of probability 0 without a schedule.
+        rows = np.flatnonzero([schedule is not None for schedule in schedules])
+        listed, numbers, recourses = listed[rows], (rows + 1).tolist(), [schedules[r] for r in rows]
+        fleet, weights = self._fleet, listed.probabilities
         costs = pd.DataFrame([recourse.costs for recourse in recourses])
-        by_scenario = {"scenario": np.arange(1, listed.count + 1), "probability": weights}
+        by_scenario = {"scenario": numbers, "probability": weights}
         startups = np.array([recourse.startups for recourse in recourses])
         periods = {
             "period": np.arange(1, fleet.periods + 1),
@@ -152,19 +210,20 @@ class BookingProgram(Program):
         tables = {
             "periods": pd.DataFrame(periods),
             "components": self._component_table(recourses, weights),
+            "timing": self._timing_table(listed, recourses),
             "scenarios": pd.DataFrame(by_scenario).join(costs).assign(cost=costs.sum(axis=1)),
         }
         if sum(len(recourse.repairs) for recourse in recourses) <= _MOST_SCHEDULE_ROWS:
-            rows = [
+            repairs = [
                 (number, t + 1, fleet.facilities[i], fleet.types[j])
-                for number, recourse in enumerate(recourses, 1)
+                for number, recourse in zip(numbers, recourses, strict=True)
                 for i, j, t in recourse.repairs.tolist()
             ]
             columns = ["scenario", "period", "facility", "component"]
-            tables["schedule"] = pd.DataFrame(sorted(rows), columns=columns)
+            tables["schedule"] = pd.DataFrame(sorted(repairs), columns=columns)
         return Check(None, metrics={"booked": int(first_stage.sum())}, tables=tables)
 
-    def _component_table(self, recourses: list[_Recourse], weights: Floats) -> pd.DataFrame:
+    def _component_table(self, recourses: list[_Schedule], weights: Floats) -> pd.DataFrame:
         repaired, overdue = np.zeros((2, *self._mean.shape))
         for recourse, weight in zip(recourses, weights, strict=True):
             repaired[recourse.repairs[:, 0], recourse.repairs[:, 1]] += weight
@@ -179,7 +238,31 @@ class BookingProgram(Program):
             }
         )
 
-    def _rul(self, outcome: NDArray[Any]) -> Floats:
+    def _timing_table(self, listed: Scenarios, schedules: list[_Schedule]) -> pd.DataFrame:
+        """A component is due in the first period that it would end below its threshold."""
+        fleet = self._fleet
+        due, repaired = np.zeros((2, *self._mean.shape, fleet.periods))
+        for outcome, weight, found in zip(
+            listed.outcomes, listed.probabilities, schedules, strict=True
+        ):
+            due += weight * (self._due(outcome)[:, :, None] == np.arange(fleet.periods))
+            repaired[tuple(found.repairs.T)] += weight
+        i, j, t = np.nonzero(due + repaired)
+        return pd.DataFrame(
+            {
+                "facility": np.array(fleet.facilities)[i],
+                "component": np.array(fleet.types)[j],
+                "period": t + 1,
+                "due_probability": due[i, j, t],
+                "repair_probability": repaired[i, j, t],
+            }
+        )
+
+    def _rul(self, outcome: Outcome) -> Floats:
+        if outcome is None:
+            return self._mean
+        if self._law.scenarios:
+            return np.asarray(self._listed[outcome[0]])
         if not self._cells:
             return np.reshape(outcome, self._mean.shape)
         rul = self._fleet.rul.copy()
@@ -187,29 +270,13 @@ class BookingProgram(Program):
             rul[i, j] = values[position]
         return rul
 
-    def _recourses(self, scenarios: Scenarios, first_stage: FirstStage | None) -> list[_Recourse]:
-        return [self._recourse(self._rul(outcome), first_stage) for outcome in scenarios.outcomes]
+    def _due(self, outcome: NDArray[Any]) -> Integers:
+        return replace(self._fleet, rul=self._rul(outcome)).deadline
 
-    def _recourse(self, rul: Floats, first_stage: FirstStage | None) -> _Recourse:
-        # Only the period in which a component falls due matters, so many draws are one problem.
-        deadlines = replace(self._fleet, rul=rul).deadline.astype(np.int16).tobytes()
-        key = deadlines, None if first_stage is None else first_stage.tobytes()
-        if key not in self._solved:
-            self._solved[key] = self._solve(rul, first_stage)
-        return self._solved[key]
-
-    def _solve(self, rul: Floats, first_stage: FirstStage | None) -> _Recourse:
-        covering = scenario_model(self._fleet, self._law, rul)
-        if first_stage is not None:
-            for variable, value in zip(covering.model.booked.values(), first_stage, strict=True):
-                variable.fix(int(value))
-        # A run of its own: the time limit must not leave a plan without its price.
-        answer = Milp(covering.model, Run(Options(solver=self.run.options.solver))).solve(
-            gap=_EXACT
-        )
-        replay = Replay(covering.fleet, covering.schedule(), rul)
-        if broken := next(violations(replay), None if answer.finished else "it is unfinished"):
-            raise SolverError(f"a second stage fails the check: {broken}")
+    def _replay(self, model: Any, outcome: Outcome, first_stage: FirstStage | None) -> _Schedule:
+        """Without a first stage, the start-ups that are used are booked where that is cheaper."""
+        fleet = booking.second_stage(self._fleet, self._law, self._rul(outcome))
+        replay = Replay(fleet, booking.repairs_in(fleet, model), fleet.rul)
         startups: Mask = np.asarray(replay.down_share.any(axis=0))
         price, late_price = self._fleet.startup_cost, self._law.unbooked_startup_cost
         booked = startups & (price <= late_price) if first_stage is None else first_stage > 0
@@ -218,7 +285,8 @@ class BookingProgram(Program):
             "unbooked_startup_spend": late_price * float((startups & ~booked).sum()),
         }
         overdue = np.argwhere(replay.below_threshold.any(axis=2))
-        return _Recourse(booked, startups, np.argwhere(replay.repairs), overdue, costs)
+        broken = next(violations(replay), None)
+        return _Schedule(booked, startups, np.argwhere(replay.repairs), overdue, costs, broken)
 
 
 def _scaled(probabilities: Sequence[float]) -> Floats:

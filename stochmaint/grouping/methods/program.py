@@ -119,6 +119,10 @@ class GroupingProgram(Program):
     def cost_table(self, scenarios: Scenarios) -> CostTable:
         return self.table.of(scenarios)
 
+    def coordinates(self, scenarios: Scenarios) -> Floats:
+        costs = self.cost_table(scenarios)
+        return np.reshape(costs.table[costs.rows], (scenarios.count, -1))
+
     def infeasibility(self) -> str | None:
         broken = checker.cap_violations(self.visits, everyone(self.visits, Decision.INSURE))
         return broken[0] if broken else None

@@ -47,8 +47,6 @@ def suits_enumeration(problem: GroupingProblem, seconds: float | None = None) ->
 def alternative(problem: GroupingProblem) -> str:
     if suits_enumeration(problem):
         return "--method exact"
-    if problem.cvar:
-        return "a sample given as joint scenarios, or --method saa without cvar"
     return "--method saa"
 
 
@@ -74,11 +72,9 @@ def choose(problem: GroupingProblem, seconds: float | None) -> tuple[str, str]:
     scenarios = scenario_count(problem)
     count = spell_count(scenarios)
     if not suits_enumeration(problem, seconds):
-        if problem.cvar:
-            return "exact", "sampling cannot honour cvar"
         return "saa", f"{count} scenarios are too many to go through, so they are sampled"
     if len(problem.components) <= _MOST_FORESEEN or suits_lagrangian(problem):
         return "exact", f"{count} scenarios are few enough to go through"
-    if scenarios <= most_modelled(problem) or problem.cvar:
+    if scenarios <= most_modelled(problem):
         return "ef", f"{count} scenarios fit one model, and a solver bounds many components better"
     return "saa", "there are too many components to search and too many scenarios to model"

@@ -9,12 +9,14 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
+from stochmaint import api
 from stochmaint.base.errors import InputError, suggest
 from stochmaint.core import registry
 from stochmaint.core.run import Options, Run
 from stochmaint.models.data import Problem
 from stochmaint.models.plan import Plan
 from stochmaint.studies.sweeps.paths import assign
+from stochmaint.two_stage.code import Code
 
 Change = Callable[[Any, Any], Problem]
 
@@ -40,6 +42,11 @@ class Job:
         return {name: _digest(part) for name, part in parts.items()}
 
     @property
+    def arguments(self) -> dict[str, Any]:
+        """The options as `solve` takes them."""
+        return {n: v.content if isinstance(v, Code) else v for n, v in self.options.items()}
+
+    @property
     def key(self) -> str:
         return _digest(self.identity)
 
@@ -49,7 +56,12 @@ def _digest(data: Any) -> str:
 
 
 def plain(value: Any) -> Any:
-    """NumPy's numbers and arrays, tuples and problem data as they would stand in a file."""
+    """NumPy's numbers and arrays, tuples and problem data as they would stand in a file.
+
+    A function, such as `extend`, is wrapped so that it has a digest and can travel.
+    """
+    if callable(value):
+        return Code(value)
     if hasattr(value, "tolist"):
         return value.tolist()
     if hasattr(value, "to_dict"):
@@ -106,15 +118,17 @@ def _edited(problem: Problem, edits: Mapping[str, Any]) -> Problem:
     document = problem.model_dump(mode="json")
     for path, value in edits.items():
         assign(document, path, value)
-    return type(problem).from_dict(document)
+    return problem.replace(**document)
 
 
 def _require_runnable(job: Job) -> None:
     definition = registry.definition(job.problem.model)
-    settings = dict(job.options)
+    settings = job.arguments
     method = settings.pop("method")
     shared = {name: settings.pop(name) for name in Options.model_fields if name in settings}
     options = Options.from_dict(shared)
+    run = Run(options)
+    api.take_extension(definition, job.problem, run, settings.pop("extend", None))
     if method == EVALUATE:
         for name in shared.keys() & {"time_limit", "gap"}:
             raise InputError(f"{name}: does not apply to evaluating a plan; leave it out")
@@ -124,12 +138,10 @@ def _require_runnable(job: Job) -> None:
     elif job.plan is not None:
         raise InputError(f"method: a given plan is evaluated, not solved by '{method}'; drop one")
     else:
-        if method == "auto":
-            method, _ = definition.choose(job.problem, Run(options))
-        if not isinstance(method, str) or method not in definition.methods:
-            mend = suggest(method, ["auto", *definition.methods, EVALUATE])
-            raise InputError(f"method: '{job.problem.model}' has no method '{method}'; {mend}")
-        definition.methods[method].settings.from_dict(settings)
+        if not isinstance(method, str) or method not in ("auto", *definition.methods):
+            fix = suggest(method, ["auto", *definition.methods, EVALUATE])
+            raise InputError(f"method: '{job.problem.model}' has no method '{method}'; {fix}")
+        api.pick(definition, job.problem, method, run)[1].settings.from_dict(settings)
     if options.solver != "highs":
         from stochmaint.solvers.other import require_solver
 

@@ -58,6 +58,6 @@ def _entries(entries: list[Any], steps: list[str]) -> tuple[list[Any], list[str]
     if steps[0].isdecimal() and 1 <= int(steps[0]) <= len(entries):
         return [int(steps[0]) - 1], steps[1:]
     named = [name for name in names if name]
-    mend = f"use * or a position from 1 to {len(entries)}"
-    mend += f", or a name ({suggest(steps[0], named)})" if named else ""
-    raise InputError(f"the list has no entry '{steps[0]}'; {mend}")
+    fix = f"use * or a position from 1 to {len(entries)}"
+    fix += f", or a name ({suggest(steps[0], named)})" if named else ""
+    raise InputError(f"the list has no entry '{steps[0]}'; {fix}")

@@ -14,6 +14,7 @@ from stochmaint.core import mpi
 from stochmaint.core.result import Result
 from stochmaint.studies.sweeps.checkpoint import Checkpoint, Record
 from stochmaint.studies.sweeps.design import EVALUATE, Job, plain
+from stochmaint.two_stage.code import name_of
 
 FAILED, NOT_RUN = "error", "not_run"
 _FIGURES = ("objective", "bound", "gap", "seconds")
@@ -38,7 +39,7 @@ def perform(job: Job, checkpoint: Checkpoint | None) -> Record:
 
 
 def _call(job: Job) -> Result:
-    options: dict[str, Any] = {**job.options, "progress": False}
+    options: dict[str, Any] = {**job.arguments, "progress": False}
     if (method := options.pop("method")) == EVALUATE:
         return api.evaluate(job.problem, job.plan, **options)
     return api.solve(job.problem, method, **options)
@@ -68,7 +69,7 @@ def _joined(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, An
 
 def cell(value: Any) -> Any:
     """A parameter's value as one cell: a list or table becomes JSON text."""
-    value = plain(value)
+    value = name_of(value) if callable(value) else plain(value)
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False, default=str)
     return value if value is None or isinstance(value, str | int | float) else str(value)

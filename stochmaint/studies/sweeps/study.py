@@ -40,7 +40,7 @@ def sweep(
     has the status "error" and a `cause`. After Ctrl-C, unfinished runs have the status "not_run".
 
     Args:
-        problem: A problem, a path, or the name of a built-in case.
+        problem: A problem, a `TwoStage`, a path, or the name of a built-in case.
         parameters: Values by dotted path, as in `{"components.*.downtime_cost": [5, 10]}`. In a
             list, `*` picks every entry, and a name or a position from 1 picks one.
             "options.seed", "options.method" and the like vary an argument of `solve`.
@@ -65,6 +65,7 @@ def sweep(
         raise InputError("keep_results: needs a checkpoint folder to keep them in; name one")
     store = None if checkpoint is None else Checkpoint(_folder(checkpoint), keep_results)
     base, points = _base_job(problem, method, plan, options), design.grid(parameters)
+    base = base if store is None else store.as_begun(base)
     with mpi.failing_together():
         jobs, records = _prepare_once(ranks, base, points, changes or {}, store)
         _complete(jobs, records, store, ranks, processes, progress)
@@ -82,7 +83,7 @@ def _folder(checkpoint: object) -> Path:
 
 
 def _base_job(source: api.ProblemSource, method: str, plan: Any, options: dict[str, Any]) -> Job:
-    problem = api.as_problem(source)
+    problem = api.as_problem(source, options)
     if plan is not None:
         plan = api.as_plan(problem, plan)
         method = EVALUATE if method == "auto" else method
@@ -188,5 +189,5 @@ def _report(
     if failed := [row["cause"] for row in cells if row["status"] == rows.FAILED]:
         warn(f"{len(failed)} of {len(cells)} runs failed, the first with: {failed[0]}")
     if missing := sum(row["status"] == rows.NOT_RUN for row in cells):
-        mend = "repeat it to resume" if store else "with a checkpoint it could be resumed"
-        warn(f"the sweep stopped with {missing} of {len(cells)} runs not done; {mend}")
+        fix = "repeat it to resume" if store else "with a checkpoint it could be resumed"
+        warn(f"the sweep stopped with {missing} of {len(cells)} runs not done; {fix}")

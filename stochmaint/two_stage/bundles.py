@@ -1,0 +1,155 @@
+"""Scenarios dealt into bundles, and bundles dealt over the MPI ranks."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stochmaint.base.errors import OutOfTime
+from stochmaint.base.intervals import stream
+from stochmaint.base.numbers import Floats
+from stochmaint.core import mpi
+from stochmaint.core.definition import Solution
+from stochmaint.core.result import Metric
+from stochmaint.core.run import Run
+from stochmaint.models.data import Problem
+from stochmaint.scenario_gen.scenarios import Scenarios
+from stochmaint.solvers.backend import Answer
+from stochmaint.solvers.milp import Milp
+from stochmaint.two_stage import values
+from stochmaint.two_stage.extensive_form import ExtensiveForm, proven
+from stochmaint.two_stage.incumbent import Incumbent
+from stochmaint.two_stage.program import Program
+from stochmaint.two_stage.solving import solve_by
+
+Outcome = TypeVar("Outcome")
+
+
+class Bundle:
+    """Some scenarios that share one first stage, in a model that a method may add to."""
+
+    def __init__(self, program: Program, scenarios: Scenarios, run: Run) -> None:
+        self.form, self.run = ExtensiveForm(program, scenarios, run), run
+        self.model = pyo.ConcreteModel()
+        self.model.scenarios = self.form.model
+        self.form.model.EF_Obj.deactivate()
+        self.model.cost = pyo.Objective(expr=self.form.model.EF_Obj.expr)
+
+    @cached_property
+    def milp(self) -> Milp:
+        """The model in the solver, as it stands at the first use."""
+        return Milp(self.model, self.run)
+
+
+class Bundles:
+    """A search's bundles, each solved by itself at first. Every rank must make the same calls.
+
+    Attributes:
+        mine: This rank's bundles by number.
+        probabilities: Each bundle's.
+        bounds: A lower bound on each bundle's cost, less the program's offset.
+        points: The shared variables' values in each bundle's own solution.
+        centre, spread: Their mean and standard deviation, which give each variable a unit.
+    """
+
+    def __init__(self, incumbent: Incumbent) -> None:
+        """Raises `OutOfTime` if the time ends before some bundle has a solution."""
+        self.incumbent, self.program, self.ranks = incumbent, incumbent.program, mpi.world()
+        run = self.program.run.sub_run(incumbent.seconds_left())
+        dealt = _deal(incumbent.scenarios, self.program.run, self.ranks.size)
+        self.count = len(dealt)
+        self.probabilities = np.array([part.probabilities.sum() for part in dealt])
+        self.mine: dict[int, Bundle] = {}
+
+        def build(number: int) -> None:
+            self.mine[number] = Bundle(self.program, dealt[number], run)
+
+        self.ranks.map(build, range(self.count))
+
+        def solve(number: int, bundle: Bundle) -> tuple[float, Floats | None]:
+            with bundle.form.naming_unbounded():
+                answer = self.solve(number, Milp(bundle.model, run))
+            solved = answer.objective is not None
+            return proven(answer), bundle.form.point() if solved else None
+
+        bounds, points = zip(*self.each(solve), strict=True)
+        self.bounds = np.array(bounds)
+        incumbent.prove(self.expected(self.bounds))
+        self._measure(points)
+
+    def each(self, work: Callable[[int, Bundle], Outcome]) -> list[Outcome]:
+        """Each rank works on its own bundles, and gets the outcomes of all."""
+        return self.ranks.map(lambda number: work(number, self.mine[number]), range(self.count))
+
+    def solve(self, number: int, milp: Milp) -> Answer:
+        """A bundle gets its share of the time left, so that a hard one starves no other."""
+        waiting = len(range(number, self.count, self.ranks.size))
+        seconds = self.incumbent.seconds_left() / waiting
+        return milp.solve(seconds=seconds, gap=self.program.run.options.gap / 4)
+
+    def expected(self, bounds: Floats) -> float:
+        """The bound on the whole cost that one bound for each bundle gives."""
+        if np.isposinf(bounds).any():
+            return math.inf
+        return float(self.probabilities @ bounds) + self.program.offset
+
+    def shared(self) -> list[Any]:
+        """The shared variables of one bundle, to ask for their kinds."""
+        return next(iter(self.mine.values())).form.shared
+
+    def _measure(self, points: tuple[Floats | None, ...]) -> None:
+        solved = [point for point in points if point is not None]
+        if not solved:
+            raise OutOfTime
+        self.points = np.array([solved[0] if point is None else point for point in points])
+        self.centre = self.probabilities @ self.points
+        spread = np.sqrt(self.probabilities @ (self.points - self.centre) ** 2)
+        # A variable on which the bundles agree is measured by its size, or else by the others.
+        spread = np.where(spread > 1e-6 * np.abs(self.centre), spread, 0.1 * np.abs(self.centre))
+        decisions = spread[: len(self.program.stakes())]
+        usual = np.median(decisions[decisions > 0]) if decisions.any() else 1.0
+        self.spread = np.where(spread > 1e-9 * usual, spread, usual)
+        if self.program.cvar:
+            self.spread[-1] = spread[-1] or np.abs(self.bounds[np.isfinite(self.bounds)]).sum() or 1
+
+
+def _deal(scenarios: Scenarios, run: Run, ranks: int) -> list[Scenarios]:
+    """Shuffled, so that each bundle resembles the whole and the bundles nearly agree."""
+    possible = np.flatnonzero(scenarios.probabilities)
+    order = stream(run.options.seed, values.BUNDLING).permutation(possible)
+    if size := run.settings.bundle_size:
+        count = max(math.ceil(len(order) / size), ranks)
+    else:
+        count = ranks * math.ceil(round(math.sqrt(len(order))) / ranks)
+    return [scenarios[rows] for rows in np.array_split(order, min(count, len(order)))]
+
+
+def solve_in_bundles(
+    iterate: Callable[[Bundles], int],
+    problem: Problem,
+    run: Run,
+    require: Callable[[Program], None] | None = None,
+) -> Solution:
+    """Run a method that works on bundles, and returns how many iterations it made."""
+
+    def search(incumbent: Incumbent) -> Mapping[str, Metric]:
+        if incumbent.finished():
+            return {"iterations": 0}
+        if np.count_nonzero(incumbent.scenarios.probabilities) < mpi.world().size:
+            run.note("There are more ranks than scenarios, so the first rank searched alone.")
+            return incumbent.on_first_rank(search)
+        try:
+            bundles = Bundles(incumbent)
+        except OutOfTime:
+            return {"iterations": 0}
+        iterations = 0 if incumbent.bound == math.inf else iterate(bundles)
+        if iterations == run.settings.iterations and not incumbent.proves(incumbent.cost):
+            run.note(f"Stopped after {iterations:,} iterations; `iterations` allows more.")
+        return {"bundles": bundles.count, "iterations": iterations}
+
+    solution = solve_by(search, problem, run, may_sample=True, require=require)
+    run.interrupted = mpi.world().any(run.interrupted)
+    return solution

@@ -1,0 +1,1 @@
+"""Researchers' own two-stage models."""
