@@ -75,6 +75,10 @@ def decide(
     for row, component in enumerate(problem.components):
         reliability = float(component.reliability(level[row], policy.interval, shock[row]))
         reason = _reason(action[row], reliability, policy, shocked[row], bool(replaced.any()))
+        if component.process != component.process.new() and action[row] != "corrective":
+            margin = component.wear_limit - component.wear(level[row]) - shock[row]
+            own = 1 - float(component.process.failure_probability(policy.interval, margin))
+            reason += f" (by its own history it is {as_chance(own)})"
         if shocked[row]:
             needed_by = replaced & paths[:, row] & (names != component.name)
             reason = f"comes off for {', '.join(names[needed_by])}; {reason}"

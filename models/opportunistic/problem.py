@@ -1,8 +1,6 @@
 """A series system whose components wear, share a setup and obstruct one another."""
 
 import math
-from collections.abc import Hashable
-from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -21,9 +19,9 @@ from stochmaint.models.data import (
 )
 from stochmaint.models.laws import Wearing
 from stochmaint.models.opportunistic import structure
+from stochmaint.models.opportunistic.outlook import Outlook, outlook_of
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.scenario_gen.gamma import GammaProcess
-from stochmaint.scenario_gen.law import Process
 
 MOST_COMPONENTS = 1000
 _SHORTEST_LIFE, _LONGEST_LIFE = 1e-9, 1e12
@@ -34,7 +32,7 @@ Pair = Annotated[tuple[Name, ...], Field(min_length=2, max_length=2)]
 
 
 class Component(Wearing):
-    """A component that wears. The model takes its wear as a stationary gamma process (α, β)."""
+    """A component that wears: as the paper's gamma process (α, β), or by any other `law`."""
 
     name: Name
     failure_threshold: Number
@@ -62,8 +60,7 @@ class Component(Wearing):
             raise InputError("shape: is missing; add it, or a law")
         if (self.level or 0.0) < 0 and not self.may_read_below_zero:
             raise InputError(f"level: must be 0 or more, not {self.level:g}")
-        life = self.wear_limit * self.gamma.rate / self.gamma.shape
-        if not _SHORTEST_LIFE <= life <= _LONGEST_LIFE:
+        if not _SHORTEST_LIFE <= (life := self.typical_life) <= _LONGEST_LIFE:
             raise InputError(
                 f"the mean wear reaches failure_threshold after {life:.3g} time units; check shape "
                 f"and scale, or change units to bring it between {_SHORTEST_LIFE:g} and "
@@ -76,19 +73,23 @@ class Component(Wearing):
         return (self.law, self.new_level, self.direction) != (None, None, None)
 
     @property
-    def gamma(self) -> GammaProcess:
-        """Its process, or the gamma process that stands in for a new component's."""
+    def outlook(self) -> Outlook | None:
+        """None for a gamma process, whose reliability has a closed form."""
+        process = self.process
+        return None if isinstance(process, GammaProcess) else outlook_of(process, self.wear_limit)
+
+    @property
+    def typical_life(self) -> float:
+        """When a gamma process's mean wear reaches the threshold; for other laws, the median."""
         process = self.process
         if isinstance(process, GammaProcess):
-            return process
-        new = process.new()
-        match = _matching if isinstance(new, Hashable) else _matching.__wrapped__
-        return match(new, self.wear_limit)
+            return self.wear_limit / (process.shape * process.scale)
+        return outlook_of(process, self.wear_limit).median_life
 
     @property
     def mean_life(self) -> float:
         """The mean time from new to failure, without shocks."""
-        return float(self.gamma.rul_mean(self.wear_limit))
+        return float(self.process.new().rul_mean(self.wear_limit))
 
     @property
     def mean_shock(self) -> float:
@@ -97,17 +98,10 @@ class Component(Wearing):
 
     def reliability(self, level: ArrayLike, interval: ArrayLike, shock: ArrayLike = 0.0) -> Floats:
         """The chance of surviving `interval` from `level` (Eq. 14), or after a shock (Eq. 15)."""
-        margin = self.wear_limit - self.wear(np.asarray(level, float)) - np.asarray(shock, float)
-        return 1 - self.gamma.failure_probability(interval, margin)
-
-
-@lru_cache(maxsize=MOST_COMPONENTS)
-def _matching(process: Process, limit: float) -> GammaProcess:
-    """The same mean and variance of wear at the median life."""
-    life = float(process.rul_quantile(0.5, limit))
-    if not math.isfinite(life):
-        raise InputError("law: most new components never reach failure_threshold; check both")
-    return GammaProcess.matching(process, life)
+        wear = self.wear(np.asarray(level, float)) + np.asarray(shock, float)
+        if outlook := self.outlook:
+            return np.asarray(np.vectorize(outlook.reliability, [float])(wear, interval))
+        return 1 - self.process.failure_probability(interval, self.wear_limit - wear)
 
 
 class OpportunisticProblem(Problem):
@@ -176,20 +170,6 @@ class OpportunisticProblem(Problem):
     def levels_at(self, wear: Floats) -> Floats:
         """Wear as the gauges show it, with the components along the last axis."""
         return np.asarray(self.column("sign") * wear + np.nan_to_num(self.column("new_level")))
-
-    def unhonoured_laws(self) -> str | None:
-        """A warning, if a gamma process has to stand in for some component's law."""
-        others = [c for c in self.components if not isinstance(c.process, GammaProcess)]
-        if not others:
-            return None
-        more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-        return (
-            f"opportunistic cannot honour the law of '{others[0].name}'{more} "
-            f"({others[0].process.describe()}). A stationary gamma process stands in, with a new "
-            "component's mean and variance of wear at its median life. It knows nothing of a "
-            "unit's age or own pace, and acts too late on wear that speeds up; "
-            "the grouping model honours the law."
-        )
 
     def disassembly(self) -> structure.Flags:
         """The matrix D: whether replacing the row's component takes off the column's."""

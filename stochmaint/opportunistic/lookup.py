@@ -5,7 +5,6 @@ from os import PathLike
 from typing import Any
 
 from stochmaint.api import ProblemSource, as_plan, as_problem_of
-from stochmaint.base.errors import warn
 from stochmaint.core.result import Result
 from stochmaint.files.text import naming
 from stochmaint.models.opportunistic import decision, savings
@@ -45,8 +44,6 @@ def decide(
             that is not given.
     """
     system = as_problem_of(OpportunisticProblem, problem)
-    if warning := system.unhonoured_laws():
-        warn(warning)
     return decision.decide(system, levels, as_policy(system, policy), shocks=shocks)
 
 

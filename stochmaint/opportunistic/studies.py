@@ -20,6 +20,7 @@ from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.opportunistic.lookup import PolicySource, as_policy
 from stochmaint.opportunistic.simulation import estimates
 from stochmaint.opportunistic.simulation.simulator import Purpose, Simulator, Tally
+from stochmaint.reports.digits import estimate
 from stochmaint.studies.sweeps import sweep
 
 Study = Literal["disassembly", "setup", "both"]
@@ -36,10 +37,8 @@ class PolicyComparison:
     saving_percent: Estimate
 
     def __str__(self) -> str:
-        return (
-            f"cost {self.cost:.5g}, baseline {self.baseline_cost:.5g}, "
-            f"saving {self.saving_percent:.3g} %"
-        )
+        cost, baseline, saving = (estimate(*figure) for figure in astuple(self))
+        return f"cost {cost}, baseline {baseline}, saving {saving} %"
 
 
 def compare_policies(
@@ -125,14 +124,14 @@ def trace(
     if inspections * size > _MOST_TRACE_ROWS:
         raise InputError(f"inspections: must be at most {_MOST_TRACE_ROWS // size} for this system")
     simulator = Simulator(system, Run(Options(seed=seed)))
-    rule, (luck,) = simulator.rule(policy), simulator.luck(Purpose.ILLUSTRATION, 1)
-    history = simulator.start(rule, luck, simulator.warm_up(policy))
+    replication = simulator.start(policy, simulator.luck(Purpose.ILLUSTRATION, 1)[0])
+    history = replication.history
     start, found, after = np.empty((3, inspections, size))
     actions = np.full((inspections, size), "none", dtype=object)
     for step in range(inspections):
         start[step] = history.level
         history.actions.fill(0)
-        simulator.advance(rule, history, step, step + 1)
+        simulator.advance(replication, step, step + 1)
         found[step], after[step] = start[step] + history.last_rise, history.level
         components, taken = history.actions.nonzero()
         actions[step, components] = [estimates.ACTIONS[action] for action in taken]
@@ -172,15 +171,13 @@ def running_cost_rates(
 ) -> pd.DataFrame:
     """The cost rate so far of independent histories (columns), by inspections done (index)."""
     simulator, prices = Simulator(problem, Run(Options(seed=seed))), estimates.Prices(problem)
-    rule, warm_up = simulator.rule(policy), simulator.warm_up(policy)
     runs = [
-        simulator.start(rule, luck, warm_up)
-        for luck in simulator.luck(Purpose.ILLUSTRATION, histories)
+        simulator.start(policy, luck) for luck in simulator.luck(Purpose.ILLUSTRATION, histories)
     ]
     rates = {}
     for start, stop in pairwise(np.unique(np.linspace(0, inspections, 201, dtype=int)).tolist()):
-        for history in runs:
-            simulator.advance(rule, history, start, stop)
-        accounts = prices.accounts(Tally.of(policy, runs))
+        for replication in runs:
+            simulator.advance(replication, start, stop)
+        accounts = prices.accounts(Tally.of(policy, [run.history for run in runs]))
         rates[stop] = accounts.cost / np.where(accounts.operating > 0, accounts.operating, np.nan)
     return pd.DataFrame.from_dict(rates, orient="index")

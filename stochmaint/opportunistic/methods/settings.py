@@ -7,8 +7,6 @@ from pydantic import Field
 from stochmaint.models.data import Count, Data, NonNegative, Positive, PositiveCount
 from stochmaint.models.opportunistic.plan import Policy
 
-DEFAULT_SAMPLES = 1_000_000
-
 Family = Literal["multi_level", "single_level", "preventive_only"]
 WarmUp = Annotated[Count, Field(le=100_000)]
 

@@ -37,7 +37,7 @@ class Space:
         for field in ("min_interval", "max_interval"):
             if (limit := getattr(given, field)) is not None and limit < SHORTEST_INTERVAL:
                 raise InputError(f"{field}: {limit:g} must be {SHORTEST_INTERVAL:g} or more")
-        life = min(component.mean_life for component in problem.components)
+        life = min(c.typical_life if c.outlook else c.mean_life for c in problem.components)
         shortest, longest = _SHORTEST_SHARE_OF_LIFE * life, _LONGEST_SHARE_OF_LIFE * life
         # One given limit pushes the other's default out of its way.
         low = given.min_interval or min(shortest, (given.max_interval or math.inf) / 3)

@@ -11,12 +11,13 @@ from stochmaint.core.definition import Solution
 from stochmaint.core.result import Confidence, Metric
 from stochmaint.models.opportunistic.decision import decide
 from stochmaint.models.opportunistic.plan import OpportunisticPlan, Policy
+from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.models.plan import Check
-from stochmaint.opportunistic.methods.settings import DEFAULT_SAMPLES
 from stochmaint.opportunistic.simulation import estimates, kernel
 from stochmaint.opportunistic.simulation.simulator import Simulator, Tally
 from stochmaint.reports.summary import listing
 
+_SAMPLES, _FEWEST_SAMPLES = 1_000_000, 10_000
 _FEWEST_REPLACEMENTS = 30
 _UNSEEN_FAILURES = 3
 """An event that a sample never shows may still be due this often in it, at 95%."""
@@ -24,10 +25,11 @@ _UNSEEN_FAILURES = 3
 
 def price(simulator: Simulator, policy: Policy, baseline: Policy | None = None) -> Solution:
     problem, plan = simulator.problem, OpportunisticPlan(policy=policy)
-    if warning := problem.unhonoured_laws():
-        simulator.run.warn(warning)
+    _say_what_is_left_out(simulator)
     policies = [policy] if baseline is None else [policy, baseline]
-    tallies = simulator.sample(policies, simulator.run.options.samples or DEFAULT_SAMPLES)
+    tallies = simulator.sample(policies, simulator.run.options.samples or _default_samples(problem))
+    if simulator.warm_up_was_cut:
+        simulator.run.warn("The warm-up was cut short, so the cost may be biased; allow more time.")
     tally, prices = tallies[0], estimates.Prices(problem)
     accounts = prices.accounts(tally)
     if math.isinf(accounts.cost_rate):
@@ -67,6 +69,27 @@ def price(simulator: Simulator, policy: Policy, baseline: Policy | None = None) 
         check=Check(rate.value, metrics=metrics, tables=tables),
         confidence=Confidence(LEVEL, rate.low, rate.high, tally.inspections, intervals=intervals),
     )
+
+
+def _default_samples(problem: OpportunisticProblem) -> int:
+    """Fewer where whole lives are drawn, which is slower."""
+    drawn = sum(component.outlook is not None for component in problem.components)
+    return max(_SAMPLES // max(drawn, 1), _FEWEST_SAMPLES)
+
+
+def _say_what_is_left_out(simulator: Simulator) -> None:
+    laws = {c.name: o.process for c in simulator.problem.components if (o := c.outlook)}
+    if names := [name for name, law in laws.items() if not law.stationary]:
+        simulator.run.note(
+            f"The policy acts on levels alone, though age and history tell more of "
+            f"{listing(names, 5)}. Its cost is simulated under the whole law; the grouping model "
+            "also acts on it."
+        )
+    if names := [name for name, law in laws.items() if law.as_read() != law]:
+        simulator.run.warn(
+            f"opportunistic cannot honour the gauge noise of {listing(names, 5)}: each inspection "
+            "is taken to show the true level, so the cost may be understated."
+        )
 
 
 def _total(tally: Tally, entry: int) -> int:

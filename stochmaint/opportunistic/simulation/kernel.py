@@ -46,6 +46,24 @@ class Rule(NamedTuple):
     structural: Floats
 
 
+class Lives(NamedTuple):
+    """The components in `rows`, whose wear is read from drawn paths. Ages count steps of a path.
+
+    `paths` are shares of the failure threshold, by component, life and step. Past its end a path
+    rises by `late_rise` a step. An interval is `advance` steps, and a step is `step` time units.
+    """
+
+    rows: NDArray[np.int64]
+    paths: NDArray[np.float32]
+    ends: NDArray[np.int64]
+    late_rise: Floats
+    step: Floats
+    advance: Floats
+    age: Floats
+    current: NDArray[np.int64]
+    blocks: NDArray[np.int64]
+
+
 class History(NamedTuple):
     """One replication so far. `keys` address its wear, its shocks and its failure times."""
 
@@ -57,8 +75,13 @@ class History(NamedTuple):
 
 
 @jit
-def advance(system: System, rule: Rule, history: History, start: int, stop: int) -> None:
-    """Carry `history` through the inspections numbered from `start` up to `stop`."""
+def advance(
+    system: System, rule: Rule, history: History, lives: Lives, start: int, stop: int
+) -> int:
+    """Carry `history` through the inspections numbered from `start` up to `stop`.
+
+    Gives the number reached, which is lower if a component has used up its `lives`.
+    """
     scale, failure_threshold, shock_location, shock_scale, path_starts, paths = system
     shape, preventive, economic, structural = rule
     keys, level, rise, actions, totals = history
@@ -69,6 +92,9 @@ def advance(system: System, rule: Rule, history: History, start: int, stop: int)
         centre[i], spread[i] = gamma_constants(shape[i])
     is_off = np.zeros(size, np.uint8)
     taken_off = np.empty(size + 1, np.uint32)
+    slots, moments, used_up = np.full(size, -1), np.ones(size), False
+    for slot, i in enumerate(lives.rows):
+        slots[i] = slot
 
     for inspection in range(start, stop):
         place = inspection * size
@@ -80,6 +106,11 @@ def advance(system: System, rule: Rule, history: History, start: int, stop: int)
                 rise[i] = gamma(shape[i], bits_at(wear_key, place + i))
             rise[i] *= scale[i]
             level[i] += rise[i]
+            due |= level[i] >= preventive[i]
+        for slot, i in enumerate(lives.rows):
+            share, moments[i] = _follow(lives, slot, 1 - level[i] / failure_threshold[i])
+            rise[i] = share * failure_threshold[i]
+            level[i] = max(level[i] + rise[i], failure_threshold[i] if moments[i] < 1 else 0.0)
             due |= level[i] >= preventive[i]
         if not due:
             continue
@@ -100,9 +131,12 @@ def advance(system: System, rule: Rule, history: History, start: int, stop: int)
                 action = ECONOMIC - (level[j] >= preventive[j])
                 if level[j] >= failure_threshold[j]:
                     action, stopped = CORRECTIVE, True
-                    overshoot = level[j] - failure_threshold[j]
-                    moment = failure_moment(shape[j], rise[j], overshoot, failure_key, place, j)
-                    first_failure = min(first_failure, moment)
+                    if slots[j] < 0:
+                        excess = level[j] - failure_threshold[j]
+                        moments[j] = failure_moment(
+                            shape[j], rise[j], excess, failure_key, place, j
+                        )
+                    first_failure = min(first_failure, moments[j])
             else:
                 deviate, _ = normal(bits_at(shock_key, place + j))
                 level[j] += shock_location[j] + shock_scale[j] * abs(deviate)
@@ -112,6 +146,10 @@ def advance(system: System, rule: Rule, history: History, start: int, stop: int)
                 action = CORRECTIVE if level[j] >= failure_threshold[j] else STRUCTURAL
             actions[j, action] += 1
             level[j] = 0.0
+            if slots[j] >= 0:
+                lives.age[slots[j]] = 0.0
+                lives.current[slots[j]] += 1
+                used_up |= lives.current[slots[j]] == lives.paths.shape[1]
             for entry in range(path_starts[j], path_starts[j + 1]):
                 taken_off[listed] = paths[entry]
                 listed += 1 - is_off[paths[entry]]
@@ -119,7 +157,39 @@ def advance(system: System, rule: Rule, history: History, start: int, stop: int)
         totals[VISITS] += 1
         totals[STOPPAGES] += stopped
         totals[LOST_INTERVALS] += 1 - first_failure
+        if used_up:
+            stop = inspection + 1
+            break
     totals[INSPECTIONS] += stop - start
+    return stop
+
+
+@jit
+def share_at(lives: Lives, slot: int, age: float) -> float:
+    """The wear of a component's current life, without shocks, as a share of its threshold."""
+    life, end = lives.current[slot], lives.ends[slot]
+    if age >= end:
+        return float(lives.paths[slot, life, end] + (age - end) * lives.late_rise[slot])
+    step = int(age)
+    before, after = lives.paths[slot, life, step], lives.paths[slot, life, step + 1]
+    return float(before + (age - step) * (float(after) - before))
+
+
+@jit
+def _follow(lives: Lives, slot: int, margin: float) -> tuple[float, float]:
+    """Age a component by one interval: its rise, and when it used up `margin`, or else 1."""
+    first = age = lives.age[slot]
+    last = lives.age[slot] = first + lives.advance[slot]
+    origin, rise = share_at(lives, slot, first), 0.0
+    while age < last:
+        later = min(np.floor(age) + 1, last) if age < lives.ends[slot] else last
+        higher = share_at(lives, slot, later) - origin
+        if higher >= margin:
+            part = (margin - rise) / (higher - rise) if rise < margin else 0.0
+            moment = (age - first + part * (later - age)) / (last - first)
+            return max(share_at(lives, slot, last) - origin, margin), moment
+        age, rise = later, higher
+    return rise, 1.0
 
 
 @jit

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -18,10 +19,12 @@ from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.models.opportunistic.reliability import Wear
 from stochmaint.opportunistic.simulation import kernel
+from stochmaint.opportunistic.simulation.lives import Supply
 
 REPLICATIONS = 32
 _STEPS_BETWEEN_POLLS = 2**19
-_POLICIES_AFTER_A_STOP = 5
+_SLOWNESS_OF_LIVES = 32
+_POLICIES_AFTER_A_STOP, _REPLICATIONS_WHEN_OVERDUE = 5, 4
 _WARM_UP_LIVES, _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 2, 100, 5000
 
 
@@ -40,6 +43,17 @@ class Luck:
 
     keys: NDArray[np.uint64]
     wear_at_start: Floats
+    supply: Supply
+
+
+@dataclass(frozen=True)
+class Replication:
+    """One policy under way on one luck."""
+
+    rule: kernel.Rule
+    history: kernel.History
+    lives: kernel.Lives
+    supply: Supply
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,9 @@ class Tally:
     def of(cls, policy: Policy, histories: Sequence[kernel.History]) -> Self:
         actions = np.array([history.actions for history in histories])
         return cls(policy, actions, np.array([history.totals for history in histories]))
+
+    def within(self, replications: NDArray[np.bool_]) -> Self:
+        return type(self)(self.policy, self.actions[replications], self.totals[replications])
 
     @property
     def inspections(self) -> int:
@@ -71,9 +88,11 @@ class Simulator:
         ranks: World | None = None,
     ) -> None:
         self.problem, self.run, self.ranks = problem, run, ranks or World()
-        self._warm_up = warm_up
+        self._warm_up, self.warm_up_was_cut = warm_up, False
         self._wear = wear = Wear(problem)
-        self._longest_life = float(np.max(wear.failure_threshold / (wear.shape * wear.scale)))
+        self._longest_life = float(problem.column("typical_life").max())
+        work = len(problem.components) + _SLOWNESS_OF_LIVES * len(wear.outlooks)
+        self._stride = _STEPS_BETWEEN_POLLS // work
         others = problem.disassembly() & ~np.eye(len(problem.components), dtype=bool)
         self._system = kernel.System(
             wear.scale,
@@ -86,10 +105,13 @@ class Simulator:
 
     def luck(self, purpose: Purpose, replications: int) -> list[Luck]:
         random = stream(self.run.options.seed, purpose)
-        size = len(self.problem.components)
+        size, outlooks = len(self.problem.components), self._wear.outlooks
+        drawn = [
+            (random.bit_generator.random_raw(3), random.random(size)) for _ in range(replications)
+        ]
         return [
-            Luck(random.bit_generator.random_raw(3), random.random(size))
-            for _ in range(replications)
+            Luck(keys, ages, Supply(outlooks, int(keys[0]), purpose == Purpose.SEARCH))
+            for keys, ages in drawn
         ]
 
     def warm_up(self, policy: Policy) -> int:
@@ -104,30 +126,45 @@ class Simulator:
             self._wear.shape_over(policy.interval), *self._wear.action_levels(policy)
         )
 
-    def start(self, rule: kernel.Rule, luck: Luck, warm_up: int) -> kernel.History:
-        """A history that is warmed up and has counted nothing.
+    def start(self, policy: Policy, luck: Luck, rule: kernel.Rule | None = None) -> Replication:
+        """A replication that is warmed up and has counted nothing.
 
         Lives vary little, so components that start new together stay in step for many lives.
         Starting each at a random age is much nearer the long run.
         """
-        size = len(self.problem.components)
-        level = luck.wear_at_start * rule.economic
-        history = kernel.History(
-            luck.keys, level, np.zeros(size), np.zeros((size, 5), np.int64), np.zeros(4)
-        )
+        rule = rule or self.rule(policy)
+        history = self._empty(luck)
+        history.level[:] = luck.wear_at_start * rule.economic
+        lives = luck.supply.start(policy.interval, history.level, luck.wear_at_start)
+        replication = Replication(rule, history, lives, luck.supply)
         # Numbered below 0, so that the counted inspections meet the same luck after any warm-up.
-        self.advance(rule, history, -warm_up, 0)
+        if self.advance(replication, -self.warm_up(policy), 0, self.run.overdue) < 0:
+            self.warm_up_was_cut = True
         history.actions.fill(0)
         history.totals.fill(0)
-        return history
+        return replication
 
-    def advance(self, rule: kernel.Rule, history: kernel.History, start: int, stop: int) -> None:
-        kernel.advance(self._system, rule, history, start, stop)
+    def advance(
+        self, replication: Replication, start: int, stop: int, late: Callable[[], bool] = bool
+    ) -> int:
+        """Go on to inspection `stop`, or until a poll finds it `late`. Gives the number reached."""
+        rule, history, lives = replication.rule, replication.history, replication.lives
+        while start < stop:
+            poll = min(start + self._stride, stop)
+            while start < poll:
+                start = kernel.advance(self._system, rule, history, lives, start, poll)
+                replication.supply.refill(lives)
+            if late():
+                break
+        return start
 
     def sample(self, policies: Sequence[Policy], inspections: int) -> list[Tally]:
         """Independent replications on the pricing numbers, which all the policies share."""
         luck = self.luck(Purpose.PRICING, min(REPLICATIONS, inspections))
-        return self.simulate(policies, luck, inspections, label="simulating")
+        self.warm_up_was_cut = False
+        tallies = self.simulate(policies, luck, inspections, label="simulating")
+        begun = np.all([tally.totals[:, kernel.INSPECTIONS] for tally in tallies], axis=0)
+        return [tally.within(begun) for tally in tallies]
 
     def simulate(
         self, policies: Sequence[Policy], luck: Sequence[Luck], inspections: int, label: str = ""
@@ -135,29 +172,33 @@ class Simulator:
         """Run each policy for `inspections` in all, divided among the replications of `luck`.
 
         When the run is asked to stop, each replication ends at its next poll. Only the first few
-        policies are still begun, and the others count nothing.
+        policies are still begun, and once it is overdue only their first few replications; the
+        others count nothing.
         """
         each, spare = divmod(inspections, len(luck))
-        rules = [self.rule(policy) for policy in policies]
+        rule = cache(lambda which: self.rule(policies[which]))
 
         def replicate(task: int) -> kernel.History:
-            which, replication = divmod(task, len(luck))
-            if which >= _POLICIES_AFTER_A_STOP and self.run.should_stop():
-                return self.start(rules[which], luck[replication], warm_up=0)
-            history = self.start(rules[which], luck[replication], self.warm_up(policies[which]))
-            length = each + (replication < spare)
-            stride = _STEPS_BETWEEN_POLLS // len(self.problem.components)
-            for start in range(0, length, stride):
-                self.advance(rules[which], history, start, min(start + stride, length))
-                if self.run.should_stop():
-                    break
-            return history
+            number, which = divmod(task, len(policies))
+            if (which >= _POLICIES_AFTER_A_STOP and self.run.should_stop()) or (
+                number >= _REPLICATIONS_WHEN_OVERDUE and self.run.overdue()
+            ):
+                return self._empty(luck[number])
+            replication = self.start(policies[which], luck[number], rule(which))
+            self.advance(replication, 0, each + (number < spare), self.run.should_stop)
+            return replication.history
 
         histories = self._spread(replicate, len(policies) * len(luck), label)
         return [
-            Tally.of(policy, histories[which * len(luck) : (which + 1) * len(luck)])
+            Tally.of(policy, histories[which :: len(policies)])
             for which, policy in enumerate(policies)
         ]
+
+    def _empty(self, luck: Luck) -> kernel.History:
+        size = len(self.problem.components)
+        return kernel.History(
+            luck.keys, np.zeros(size), np.zeros(size), np.zeros((size, 5), np.int64), np.zeros(4)
+        )
 
     def _spread(
         self, work: Callable[[int], kernel.History], tasks: int, label: str
