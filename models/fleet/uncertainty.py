@@ -15,13 +15,15 @@ from stochmaint.models.data import (
     require_unique,
 )
 
+LAWS = ("components", "scenarios", "rul_cv")
+
 
 class UncertainRul(Data):
     """One component's possible RULs, independent of all others."""
 
     facility: Name
     component: Name
-    rul: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=1000)]
+    rul: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=1001)]
     """The values that its RUL at the start may turn out to have."""
     probabilities: tuple[Probability, ...] | None = None
     """One for each value; by default they are equally likely."""
@@ -64,7 +66,7 @@ class Uncertainty(Data):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        laws = [key for key in ("components", "scenarios", "rul_cv") if getattr(self, key)]
+        laws = [key for key in LAWS if getattr(self, key)]
         if len(laws) != 1:
             given = f"has {' and '.join(laws)}" if laws else "does not say how the RULs vary"
             raise InputError(f"{given}; give exactly one of components, scenarios and rul_cv")

@@ -40,13 +40,13 @@ def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
     return [(len(part) if part.isdigit() else 0, part) for part in parts], name
 
 
-def lookalikes(names: Iterable[str]) -> Iterator[str]:
+def lookalikes(names: Iterable[str], things: str = "units") -> Iterator[str]:
     spellings: dict[str, list[str]] = {}
     for name in names:
         key = re.sub(r"\s|(?<![\d.,])0+(?=\d)|(?<=[^\W\d])[-_]", "", name.casefold())
         spellings.setdefault(key, []).append(name)
     if alike := [" and ".join(map(repr, found)) for found in spellings.values() if len(found) > 1]:
         yield (
-            f"the names {', '.join(alike[:5])} look alike but count as different units; "
+            f"the names {', '.join(alike[:5])} look alike but count as different {things}; "
             "if they are one, spell it one way"
         )

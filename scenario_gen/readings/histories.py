@@ -127,6 +127,8 @@ class Readings(Mapping[str, History]):
         conditions: dict[str, Sequence[Any]] = {}
         if groups is not None:
             conditions["group"] = [label or None for label in labels("groups", groups, size)]
+            makes = dict.fromkeys(filter(None, conditions["group"]))
+            self.warnings += tuple(lookalikes(makes, "groups"))
         if stresses is not None:
             given = numbers("stresses", stresses, size, blank=True).tolist()
             conditions["stress"] = [None if np.isnan(stress) else stress for stress in given]

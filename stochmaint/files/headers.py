@@ -62,6 +62,8 @@ def is_units_row(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row just under the header gives units such as "h" and "mm" above numbers."""
     if not below or _count_values(row):
         return False
+    if set(row.cells) <= {None, "-"}:  # No column has a unit.
+        return True
     units = 0
     for column, cell in enumerate(row.cells):
         text = as_text(cell)

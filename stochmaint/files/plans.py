@@ -47,6 +47,9 @@ def read_plan(path: str | PathLike[str], plan_type: type[plans.Plan]) -> plans.P
         if others := [repr(h) for h in table.headings if h and heading_key(h) not in known]:
             listed = ", ".join(others[:10])
             warn(f"{table.source}: columns that are no part of a plan were left out: {listed}")
+        read = {row.number for part in found.values() if part.table is table for row in part.rows}
+        if skipped := [str(row.number) for row in table.rows if row.number not in read]:
+            warn(f"{table.source}: rows with only remarks were left out: {', '.join(skipped[:10])}")
     try:
         return plan_type.from_dict(given)
     except InputError as error:

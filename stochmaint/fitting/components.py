@@ -3,15 +3,13 @@
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import create_model
 
-from stochmaint.base.errors import InputError, suggest, warn
+from stochmaint.base.errors import InputError, suggest
+from stochmaint.files.text import naming
 from stochmaint.models.data import Data, Problem, require_unique
-
-if TYPE_CHECKING:
-    from stochmaint.scenario_gen.readings import Readings
 
 _FILE_KEYS = ("readings", "component_defaults")
 _NO_COLUMNS = {"outcomes", "law", "lifetime", "direction"}
@@ -24,7 +22,7 @@ _REPLACES = {
     "lifetime": {*_GAMMA, "law", "level", "failure_threshold", "direction", "new_level"},
 }
 """The defaults that a component does not take, by the key of its own that rules them out."""
-_FAR = 10
+_FITTED = {*_GAMMA, "law", "level", "direction", "lifetime", "age"}
 
 Document = dict[str, Any]
 
@@ -56,7 +54,8 @@ def with_components(
             document["components"], folder, fields, lists=lists
         )
     if "readings" in document:
-        document["components"] = _from_readings(document, defaults, folder)
+        lifetimes = "lifetime" in component_type.model_fields
+        document["components"] = _from_readings(document, defaults, folder, lifetimes)
         del document["readings"]
     if defaults and isinstance(document.get("components"), list):
         document["components"] = [_filled(own, defaults) for own in document["components"]]
@@ -103,8 +102,11 @@ def _filled(own: Any, defaults: Mapping[str, Any]) -> Any:
     return {**{key: v for key, v in defaults.items() if key not in replaced}, **own}
 
 
-def _from_readings(document: Document, defaults: Mapping[str, Any], folder: Path) -> list[Document]:
-    from stochmaint.files.readings import fit_units
+def _from_readings(
+    document: Document, defaults: Mapping[str, Any], folder: Path, lifetimes: bool
+) -> list[Document]:
+    from stochmaint.files.readings import ReadingsSource
+    from stochmaint.fitting.units import fit_units
 
     listed = document.get("components", [])
     if not isinstance(listed, list) or not all(
@@ -115,32 +117,19 @@ def _from_readings(document: Document, defaults: Mapping[str, Any], folder: Path
     added = {str(own["name"]): own for own in listed}
     places = {"component_defaults.": defaults, **{f"components ({n}): ": added[n] for n in added}}
     for place, keys in places.items():
-        for key in sorted(keys.keys() & {*_GAMMA, "level", *(["name"] * (keys is defaults))}):
-            raise InputError(f"{place}{key}: comes from the readings; remove it")
-    fit, levels = fit_units(document["readings"], folder)
-    for name in sorted(added.keys() - levels.keys()):
-        raise InputError(f"components: '{name}' is no unit; {suggest(name, levels)}")
-    _warn_of_other_time_units(document.get("window_length"), fit.readings)
+        for key in sorted(keys.keys() & {*_FITTED, *(["name"] * (keys is defaults))}):
+            fix = "move it to readings" if key == "direction" else "remove it"
+            raise InputError(f"{place}{key}: comes from the readings; {fix}")
+    with naming("readings"):
+        source = ReadingsSource.parse(document["readings"])
+    fitted = fit_units(source, folder, lifetimes=lifetimes)
+    for name in sorted(added.keys() - fitted.components.keys()):
+        raise InputError(f"components: '{name}' is no unit; {suggest(name, fitted.components)}")
+    fitted.check_time_unit("window_length", document.get("window_length"))
+    if not any("new_level" in keys for keys in places.values()):
+        fitted.check_new_level()
+    stated = {key: defaults[key] for key in defaults.keys() & {"new_level"}}
     return [
-        {**added.get(name, {}), "name": name, "level": level, **vars(fit.process)}
-        for name, level in levels.items()
+        {**keys, **stated, **added.get(name, {}), "name": name}
+        for name, keys in fitted.components.items()
     ]
-
-
-def _warn_of_other_time_units(window: object, readings: "Readings") -> None:
-    if not isinstance(window, int | float) or not window > 0:
-        return
-    unit = readings.clock.unit if readings.clock else "time units"
-    fix = "set time_unit in readings" if readings.clock else "convert either"
-    advice = f"if window_length and the costs are in another unit of time, {fix}"
-    longest = max(life.ages[-1] - life.ages[0] for life in readings.lives)
-    if _FAR * window < readings.spacing:
-        warn(
-            f"window_length: windows {window:g} apart are far shorter than the readings' spacing "
-            f"of {readings.spacing:.3g} {unit}; {advice}"
-        )
-    elif window > _FAR * longest:
-        warn(
-            f"window_length: windows {window:g} apart are far longer than the longest history, "
-            f"of {longest:.3g} {unit}; {advice}"
-        )

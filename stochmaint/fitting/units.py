@@ -1,75 +1,100 @@
 """From the `readings` key of a problem file to each unit's level and law."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from stochmaint.base.errors import InputError, note, warn
-from stochmaint.files.readings import read_source
+import numpy as np
+
+from stochmaint.base.errors import note, warn
+from stochmaint.files.readings import ReadingsSource, read_source
 from stochmaint.files.text import naming
 from stochmaint.fitting.fit import Fit, fit_table
-from stochmaint.fitting.forecasting import UnitState
 from stochmaint.fitting.lifetime_fit import LifetimeFit
 from stochmaint.fitting.process_fit import ProcessFit
 from stochmaint.fitting.report import shares
+from stochmaint.reports.digits import number
 from stochmaint.scenario_gen.fit import unlike_units
-from stochmaint.scenario_gen.readings import Lifetimes
+from stochmaint.scenario_gen.readings import Lifetimes, Readings
 
-FITTED_KEYS = ("name", "shape", "rate", "scale", "law", "level", "direction", "new_level")
-"""What the readings give a component, and `component_defaults` therefore must not."""
-
-
-@dataclass(frozen=True)
-class FittedUnits:
-    fit: Fit | ProcessFit
-    units: dict[str, UnitState]
+_FAR = 10
 
 
-def fit_units(source: object, folder: Path) -> FittedUnits:
-    """Fit all units, and give the state of those that `source` picks."""
-    fit, picked = _fit(source, folder, lifetimes=False)
-    assert not isinstance(fit, LifetimeFit)
-    states = fit.units(fit.readings.subset(picked))
-    return FittedUnits(fit, {name: states[name] for name in picked})
+class FittedUnits(NamedTuple):
+    data: Readings | Lifetimes
+    components: dict[str, dict[str, Any]]
+    """By unit, the keys of a component: its law with its level, or its `lifetime` and `age`."""
 
-
-def fitted_components(
-    source: object, folder: Path, *, lifetimes: bool = False
-) -> list[dict[str, Any]]:
-    """The keys of a component for each unit that `source` picks.
-
-    With `lifetimes`, a table of them gives each unit that still works its `lifetime` and `age`.
-    """
-    fit, picked = _fit(source, folder, lifetimes)
-    if not isinstance(fit, LifetimeFit):
-        states = fit.units(fit.readings.subset(picked))
-        return [{"name": name, **states[name].fields()} for name in picked]
-    laws = fit.units()
-    failed = [name for name in picked if name not in laws]
-    if not laws:
-        raise InputError("readings: every unit has failed, so none is left to plan for")
-    if failed and len(picked) < len(fit.lifetimes):
-        raise InputError(f"readings: units: '{failed[0]}' has failed; pick units that still work")
-    working = [(name, laws[name]) for name in picked if name in laws]
-    return [{"name": name, "lifetime": law.new(), "age": float(law.age)} for name, law in working]
-
-
-def _fit(
-    source: object, folder: Path, lifetimes: bool
-) -> tuple[Fit | ProcessFit | LifetimeFit, tuple[str, ...]]:
-    data, picked, options, file = read_source(source, folder)
-    with naming("readings"), naming(file):
-        if isinstance(data, Lifetimes) and not lifetimes:
-            raise InputError(
-                "holds lifetimes, but this model needs readings of wear; "
-                "the replacement model takes lifetimes"
+    def check_time_unit(self, key: str, length: object) -> None:
+        """Warn if the problem's step of time, `key`, seems to be in another unit than the data."""
+        if not isinstance(length, int | float) or not length > 0:
+            return
+        if isinstance(self.data, Lifetimes):
+            clock, spacing, longest = None, np.nan, self.data.time.max()
+        else:
+            clock, spacing = self.data.clock, self.data.spacing
+            longest = max(np.ptp(life.ages) for life in self.data.lives)
+        unit = clock.unit if clock else "time units"
+        fix = "set time_unit in readings" if clock else "convert either"
+        advice = f"if {key} and the costs are in another unit of time, {fix}"
+        steps = f"{key}: {key.removesuffix('_length')}s of {number(length)}"
+        if _FAR * length < spacing:
+            warn(
+                f"{steps} are far shorter than the readings' spacing of {number(spacing)} {unit}; "
+                f"{advice}"
             )
-        fit = fit_table(data, **options)
-    if isinstance(fit, ProcessFit):
-        laws = shares(fit.weights)
+        elif length > _FAR * longest:
+            warn(
+                f"{steps} are far longer than the longest history, of {number(longest)} {unit}; "
+                f"{advice}"
+            )
+
+    def check_new_level(self) -> None:
+        """Warn if renewal is taken to give the level 0, though no unit started near it."""
+        if isinstance(self.data, Lifetimes) or any(
+            "new_level" in keys or "law" in keys for keys in self.components.values()
+        ):
+            return
+        lives = self.data.lives
+        least = min((life.wear[0] for life in lives if life.ages[0] == 0), default=0.0)
+        if _FAR * least > max(life.wear[-1] for life in lives) > 0:
+            warn(
+                f"readings: a renewed component is given the level 0, but at time "
+                f"{self.data.start_time:g} no unit was below {number(least)}; set new_level to "
+                "the level of a new one"
+            )
+
+
+def fit_units(source: ReadingsSource, folder: Path, *, lifetimes: bool) -> FittedUnits:
+    """Fit all units, and give those that `source` picks as they stand today.
+
+    `lifetimes` says whether the model can take a table of them.
+    """
+    with naming("readings"):
+        data, picked = read_source(source, folder, lifetimes=lifetimes)
+        with naming(source.file):
+            fit = fit_table(data, **source.fit_options)
+    _say_what_was_fitted(fit)
+    if isinstance(fit, LifetimeFit):
+        laws = fit.units()
+        keys = {n: {"lifetime": laws[n].new(), "age": float(laws[n].age)} for n in picked}
+        return FittedUnits(data, keys)
+    states = fit.units(fit.readings.subset(picked))
+    return FittedUnits(data, {name: states[name].fields() for name in picked})
+
+
+def _say_what_was_fitted(fit: Fit | ProcessFit | LifetimeFit) -> None:
+    if isinstance(fit, LifetimeFit):
+        note(
+            f"readings: the law of life is {fit.best.form.name}, with its parameters taken as "
+            "known. Each unit that still works starts from its age."
+        )
+    elif isinstance(fit, ProcessFit):
         how = "auto chose" if fit.asked == "auto" else "the law is"
-        note(f"readings: {how} {laws}, and each unit's law is updated from its own history")
-    elif isinstance(fit, Fit):
+        note(
+            f"readings: {how} {shares(fit.weights) or fit.process.describe()}. The level is "
+            f"{fit.direction}, from about {number(fit.new_level)} in a new unit, and each unit's "
+            "law is updated from its own history."
+        )
+    else:
         for remark in unlike_units(fit.diagnostics):
             warn(f"readings: {remark[0].lower()}{remark[1:-1]}")
-    return fit, picked

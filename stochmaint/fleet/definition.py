@@ -55,10 +55,16 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
         from stochmaint.fleet.tables import with_defaults, with_tables, with_types
 
         document = with_types(document, folder)
-        return with_defaults(with_tables(document, folder, ()))
+        if "readings" not in document:
+            return with_defaults(with_tables(document, folder, ()))
+        from stochmaint.fleet.from_readings import sources, with_readings
+
+        read = sources(document)
+        return with_defaults(with_readings(with_tables(document, folder, read), read, folder))
 
     def extend_schema(self, schema: dict[str, Any]) -> None:
         from stochmaint.files.schema import add_key, add_table_key, allow_table, make_optional
+        from stochmaint.fleet.from_readings import FleetReadings
         from stochmaint.fleet.tables import FacilityDefaults
 
         allow_table(schema, "component_types")
@@ -66,11 +72,13 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
         add_table_key(
             schema, "output_table", "Outputs, a row per facility and a column per period."
         )
+        add_key(schema, "readings", FleetReadings, or_list=True)
         add_key(schema, "facility_defaults", FacilityDefaults)
         for key in (
             "facilities.rul",
             "facilities.output",
             "facilities",
+            "component_types.design_life",
         ):
             make_optional(schema, key)
 

@@ -122,6 +122,8 @@ def test_groups_and_stresses_in_long_and_wide_tables():
     for table in (long, wide):
         found = read_readings(table, group="make", stress="load").lives
         assert [(life.group, life.stress) for life in found] == [("x", 10), ("x", 20), ("y", 30)]
+    with pytest.warns(sm.StochmaintWarning, match="'x' and 'X' look alike .* different groups"):
+        read_readings(long.replace("y", "X"), group="make")
     with pytest.raises(sm.InputError, match="repairs: needs a long table"):
         read_readings(wide, repairs="load")
 
@@ -131,6 +133,7 @@ def test_groups_and_stresses_in_long_and_wide_tables():
     [
         "9,0,0\n10,50,70\n11,80,",
         "mm,1,2\n9,0,0\n10,50,70\n11,80,NA",
+        "2,1,crack length,remark\n0,0,9,new\n70,50,10,\n,80,11,",
         "specimen,9,10,11\n1,0,50,80\n2,0,70,",
         "unit,time,level\n1,0,9\n1,50,10\n1,80,11\n2,0,9\n2,70,10",
     ],
@@ -141,17 +144,32 @@ def test_times_at_fixed_levels(write, content):
     assert readings.fixed_levels
 
 
+def test_fixed_levels_in_an_unexpected_column_are_not_taken_for_times(write):
+    path = write("A,B,mm\n0,0,9\n5000,7000,10")
+    with pytest.raises(sm.InputError, match="name the column of levels"):
+        read_readings(path, layout="crossings")
+    assert read_readings(path, layout="crossings", level="mm")["B"].times.tolist() == [0, 7000]
+
+
 @pytest.mark.parametrize(
     ("content", "options"),
     [
         ("time,event,entry\n5,1,0\n7,0,2", {}),
         ("Age (years);Censored;entry\n5;0;\n7;1;2", {}),
         ("years,state,since\n5,failed,0\n7,running,2", {"event": "state", "entry": 3}),
+        ("time,event,entry\n-,-,-\n5,1,0\n7,0,2", {}),
         ("5,1,0\n7,0,2", {"time": 1, "event": 2, "entry": 3}),
     ],
 )
 def test_lifetimes(write, content, options):
     assert read_data(write(content), **options) == Lifetimes([5, 7], [1, 0], [0, 2])
+
+
+def test_a_unit_with_several_lives_is_not_taken_for_readings_of_its_events(write):
+    assert len(read_data(write("unit,age,event\nA,5,1\nA,3,0\nB,9,1")).time) == 3
+    assert list(read_data(write("unit,time,x,event\nA,0,1,0\nA,3,2,0\nA,5,4,0"), level="x")) == [
+        "A"
+    ]
 
 
 def test_bad_lifetimes(write):

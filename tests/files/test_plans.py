@@ -55,6 +55,12 @@ def test_our_workbook_comes_back_with_its_edits(subsea, tmp_path):
         sm.evaluate("subsea", path)
 
 
+def test_a_row_with_only_a_remark_is_named(write):
+    path = write("period,remark\n2,vessel\n,ask about May\n", "plan.csv")
+    with pytest.warns(sm.StochmaintWarning, match="only remarks were left out: 3$"):
+        assert load_plan(path, sm.load("turbines")).rows("booked") == ((2,),)
+
+
 def test_a_table_with_no_rows_is_a_plan_to_do_nothing(write):
     assert sm.evaluate("turbines", write("period\n", "plan.csv")).plan.booked.empty
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import stochmaint as sm
-from stochmaint.files.readings import fit_units, read_readings
+from stochmaint.files.readings import read_readings
 from stochmaint.scenario_gen import Readings
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochmaint.StochmaintWarning")
@@ -44,6 +44,7 @@ SAVED = {
     "no header": "\n".join(ROWS),
     "wide": "unit,0,500,1000\nA,0,0.5,1.25\nBö,0,0.75,1.75",
     "wide with a title": "Wear\n\n;0;250;500;1000\nA;0;;0,5;1,25\nBö;0;;0,75;1,75",
+    "wide with thousands": 'unit,0,500,"1,000"\nA,0,0.5,1.25\nBö,0,0.75,1.75',
     "column for each unit": "time,A,Bö\n0,0,0\n500,0.5,0.75\n1000,1.25,1.75",
     "Markdown": "| unit | 0 | 500 | 1000 |\n|---|--|--|--:|\n|A|0|.5|1.25|\n|Bö|0|.75|1.75|",
 }
@@ -174,23 +175,6 @@ def test_a_bad_file_is_named_with_its_row(write, content, message):
     assert str(caught.value).startswith(f"{path}: ")
 
 
-def test_units_pick_components_but_all_are_fitted(write, tmp_path):
-    whole = sm.fit(write(LONG))
-    write(LONG + "A,1500,0.1\n")  # Replaced after `until`.
-    fit, levels = fit_units({"file": "table.csv", "until": 1000, "units": ["Bö"]}, tmp_path)
-    assert (fit.process, levels) == (whole.process, {"Bö": 1.75})
-    with pytest.raises(sm.InputError, match=r"readings: units: .* no readings of 'C'"):
-        fit_units({"file": "table.csv", "until": 1000, "units": ["C"]}, tmp_path)
-    with pytest.raises(sm.InputError, match="unknown key 'untill'"):
-        fit_units({"file": "table.csv", "untill": 1}, tmp_path)
-
-
-def test_stale_levels_are_warned_of(write, tmp_path):
-    write(LONG + "A,1500,2.1\n")
-    with pytest.warns(sm.StochmaintWarning, match="'Bö' at 1000 and 'A' at 1500"):
-        assert fit_units({"file": "table.csv"}, tmp_path)[1] == {"A": 2.1, "Bö": 1.75}
-
-
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
@@ -204,7 +188,7 @@ def test_public_data_give_the_reference_fit(cli, shared, name, expected):
     fit = json.loads(run.stdout)
     assert (fit["shape"], fit["rate"], fit["log_likelihood"]) == pytest.approx(expected, rel=1e-6)
     assert fit["intervals"]["rate"][0] < fit["rate"] < fit["intervals"]["rate"][1]
-    assert fit["warnings"] == []
+    assert all("forecasts these readings clearly better" in text for text in fit["warnings"])
 
 
 @pytest.mark.parametrize("columns", [(), ("--unit", "V1", "--time", "V2", "--level", "V3")])

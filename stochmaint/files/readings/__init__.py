@@ -2,15 +2,13 @@
 
 from stochmaint.files.readings.options import ReadingsOptions, ReadingsSource
 from stochmaint.files.readings.reader import ReadingsLike, read_data, read_history, read_readings
-from stochmaint.files.readings.source import Source, fit_units, read_source
+from stochmaint.files.readings.source import read_source
 from stochmaint.files.readings.times import time_of
 
 __all__ = [
     "ReadingsLike",
     "ReadingsOptions",
     "ReadingsSource",
-    "Source",
-    "fit_units",
     "read_data",
     "read_history",
     "read_readings",

@@ -14,6 +14,7 @@ from stochmaint.files.tables import Table
 
 Place = tuple[Row, int]
 
+_UNLIKE = 20
 _CROSSINGS = "for times at fixed levels, set the option layout to crossings"
 
 
@@ -102,9 +103,10 @@ def _wide(table: Table, used: list[int], timed: list[int], unit: int | None) -> 
         for name, row in zip(names, table.rows, strict=True)
         for column in timed
     ]
-    times = [min(found.values()) for n in timed if (found := numbers_in(table.header.cell(n)))]
+    numbers = [found for n in timed if (found := numbers_in(table.header.cell(n)))]
+    under_marks = ([found.get(mark, np.nan) for found in numbers] for mark in ".,")
     doubt = None
-    if len(set(np.sign(np.diff(times)))) > 1 or len(set(times)) < len(times):
+    if not any(abs(np.sign(np.diff(times)).sum()) >= len(times) - 1 for times in under_marks):
         doubt = (
             f"'{', '.join(table.headings[:6])}' are not times in order. If there is no header, "
             f"choose the columns by number, as --unit 1 --time 2 --level 3; {_CROSSINGS}"
@@ -133,7 +135,8 @@ def _units_in_rows(
 
 def _crossings(table: Table, used: list[int], found: dict[str, int]) -> Layout:
     """Levels down one column and each unit's times in another, or the same turned over."""
-    level = found.get("level", used[0])
+    named = [n for n in used if "level" in roles_suggested(as_text(table.header.cell(n)))]
+    level = found.get("level", named[0] if len(named) == 1 else used[0])
     corner = table.header.cell(level)
     if "level" not in found and (
         "unit" in found
@@ -150,14 +153,36 @@ def _crossings(table: Table, used: list[int], found: dict[str, int]) -> Layout:
         return Layout(_reached(entries), assumption=remark)
     if numbers_in(corner):
         table = without_header(table)
-    units = [n for n in used if n != level]
+    remarks = [n for n in used if n != level and _holds_no_numbers(table, n)]
+    units = [n for n in used if n != level and n not in remarks]
+    if "level" not in found and _differ_in_size(table, units):
+        raise table.error(
+            "the columns after the first are too unlike to be times, one for each unit; "
+            "name the column of levels with --level"
+        )
     names = [as_text(table.header.cell(n)) or str(count) for count, n in enumerate(units, 1)]
     entries = [
         Entry(name, (row, column), (row, level))
         for name, column in zip(names, units, strict=True)
         for row in table.rows
     ]
-    return Layout(_reached(entries), level_label=as_text(table.header.cell(level)) or "level")
+    listed = ", ".join(as_text(table.header.cell(n)) or f"column {n + 1}" for n in remarks)
+    return Layout(
+        _reached(entries),
+        level_label=as_text(table.header.cell(level)) or "level",
+        assumption=f"columns that hold no times were left out: {listed}" if remarks else None,
+    )
+
+
+def _differ_in_size(table: Table, columns: list[int]) -> bool:
+    sizes = [np.abs(path).max() for n in columns if np.any(path := _numbers(table, n))]
+    middle = np.median(sizes or [0.0])
+    return any(not middle / _UNLIKE <= size <= middle * _UNLIKE for size in sizes)
+
+
+def _numbers(table: Table, column: int) -> list[float]:
+    """Under either decimal mark: near enough to tell columns apart."""
+    return [min(found.values()) for row in table.rows if (found := numbers_in(row.cell(column)))]
 
 
 def _reached(entries: list[Entry]) -> list[Entry]:
@@ -210,12 +235,13 @@ def _column_per_unit(table: Table, time: int, units: list[int]) -> Layout:
     headings = table.headings
     entries = [Entry(headings[n], (row, time), (row, n)) for n in units for row in table.rows]
     assumption = f"took each column beside '{headings[time]}' as one unit's levels"
-    paths = [[min(v.values()) for r in table.rows if (v := numbers_in(r.cell(n)))] for n in units]
+    paths = [_numbers(table, n) for n in units]
     sizes = [np.abs(path).max() for path in paths if np.any(path)]
     moves = np.sign([path[-1] - path[0] for path in paths if path])
     doubt = None
     if sizes and (
-        max(sizes) > 20 * np.median(sizes) or 3 * min(sum(moves > 0), sum(moves < 0)) >= len(moves)
+        max(sizes) > _UNLIKE * np.median(sizes)
+        or 3 * min(sum(moves > 0), sum(moves < 0)) >= len(moves)
     ):
         doubt = (
             f"the columns beside '{headings[time]}' are too unlike to be one for each unit; "

@@ -10,6 +10,7 @@ from stochmaint.files.readings.options import ReadingsOptions
 from stochmaint.files.tables import Table
 from stochmaint.files.text import naming
 from stochmaint.scenario_gen.readings import Lifetimes
+from stochmaint.scenario_gen.readings.columns import lookalikes
 
 _EVENTS = ("event", "failed", "failure", "censored", "suspended")
 _FOR_READINGS = (
@@ -24,7 +25,10 @@ def holds_lifetimes(table: Table, columns: Mapping[str, int], options: ReadingsO
         return options.layout in ("lifetimes", None)
     if "level" in columns or (event := _event_column(table)) is None or event in columns.values():
         return False
-    if "unit" in columns and len(set(table.names(columns["unit"]))) < len(table.rows):
+    # A unit's name recurs with each of its lives, or each of its readings if a column is spare.
+    spare = {n for n, heading in enumerate(table.headings) if heading} - {*columns.values(), event}
+    recurs = "unit" in columns and len(set(table.names(columns["unit"]))) < len(table.rows)
+    if recurs and len(spare - {table.find("entry")}) > ("time" not in columns):
         return False
     return not any("level" in roles_suggested(heading) for heading in table.headings)
 
@@ -72,6 +76,8 @@ def read_lifetimes(table: Table, columns: dict[str, int], options: ReadingsOptio
     times, entries, stresses = numbers("time") or [], numbers("entry", 0.0), numbers("stress")
     events = failures(table, table.rows, columns["event"]) if "event" in columns else None
     units, groups = names("unit"), names("group")
+    for remark in lookalikes(dict.fromkeys(groups or ()), "groups"):
+        warn(f"{table.source}: {remark}")
     with naming(table.source):
         return Lifetimes(
             times,

@@ -1,13 +1,14 @@
 """The options that say how to understand a table of readings."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from stochmaint.files.cells import dates_in, numbers_in
 from stochmaint.files.tables import TableOptions, TableSource
 from stochmaint.models.data import Name, NonNegative, Number, Positive
+from stochmaint.models.laws import ProcessField
 from stochmaint.scenario_gen.readings.clock import TimeUnit
 
 COLUMNS = ("unit", "time", "level", "repairs", "group", "stress", "event", "entry")
@@ -24,6 +25,10 @@ def time_or_date(value: object) -> float | str:
 
 
 TimeOrDate = Annotated[float | str, BeforeValidator(time_or_date)]
+_NameOrLaw = Annotated[
+    Annotated[Name, Tag("<name>")] | Annotated[ProcessField, Tag("<law>")],
+    Discriminator(lambda given: "<name>" if isinstance(given, str) else "<law>"),
+]
 
 
 class ReadingsOptions(TableOptions):
@@ -68,9 +73,14 @@ class ReadingsSource(ReadingsOptions, TableSource):
 
     units: Annotated[tuple[Name, ...], Field(min_length=1, max_length=100_000)] | None = None
     """The units that become components; by default all. The fit always uses every unit."""
-    process: Name | None = None
-    """The law to fit, or auto to compare the laws by their forecasts."""
+    process: _NameOrLaw | None = None
+    """auto, to compare the laws by their forecasts; the name of a law to fit; or a stated law."""
     resolution: Positive | None = None
     """The step to which the gauge rounds levels."""
     confidence_level: Annotated[float, Field(gt=0, lt=1)] | None = None
     """The level of the fit's intervals."""
+
+    @property
+    def fit_options(self) -> dict[str, Any]:
+        given = {key: getattr(self, key) for key in ("process", "resolution", "confidence_level")}
+        return {key: value for key, value in given.items() if value is not None}

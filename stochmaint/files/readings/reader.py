@@ -80,6 +80,14 @@ def read(
         table, layouts(table, columns, stated), columns, options, like
     )
     readings.fixed_levels = stated == "crossings"
+    lone = sum(
+        len(life.times) == 1 and life.ages[0] > 0 for life in map(readings.current, readings)
+    )
+    if like is None and 4 * lone > len(readings):
+        assumptions.append(
+            f"{lone:,} of {len(readings):,} units were read only once, and so show no wear; if "
+            "the level of a new unit is known, give it as the option start_level"
+        )
     for message in (*assumptions, *readings.warnings):
         warn(f"{table.source}: {message}")
     return readings

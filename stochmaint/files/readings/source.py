@@ -1,45 +1,46 @@
-"""The `readings` key of a problem file."""
+"""The table that the `readings` key of a problem file names, and the units that it picks."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stochmaint.base.errors import InputError, suggest, warn
-from stochmaint.files.readings.options import ReadingsOptions, ReadingsSource
+from stochmaint.files.readings.options import ReadingsSource
 from stochmaint.files.readings.reader import read
-from stochmaint.files.text import naming
 from stochmaint.models.data import require_unique
 from stochmaint.scenario_gen.readings import Lifetimes, Readings
 
-if TYPE_CHECKING:
-    from stochmaint.scenario_gen.fit import GammaFit
 
-
-class Source(NamedTuple):
-    data: Readings | Lifetimes
-    units: tuple[str, ...]
-    """Those that the problem plans for."""
-    fit_options: dict[str, Any]
-    file: str
-
-
-def read_source(source: object, folder: Path) -> Source:
-    """The table that a problem's `readings` names, with a warning if some units' are stale."""
-    with naming("readings"):
-        named: ReadingsSource = ReadingsSource.parse(source)
-        data = read(named.path(folder), named)
-        known = dict.fromkeys(data.units if isinstance(data, Lifetimes) else data)
-        picked = named.units or tuple(known)
-        require_unique("units", picked)
-        for name in picked:
-            if name not in known:
-                by = "" if named.until is None else " by the time 'until'"
-                cause = f"{named.file} has no readings of '{name}'{by}"
-                raise InputError(f"units: {cause}; {suggest(name, known)}")
+def read_source(
+    source: ReadingsSource, folder: Path, *, lifetimes: bool
+) -> tuple[Readings | Lifetimes, tuple[str, ...]]:
+    """The data, and the units to plan for. `lifetimes` allows a table of them."""
+    data = read(source.path(folder), source)
+    if isinstance(data, Lifetimes) and not lifetimes:
+        raise InputError(
+            f"{source.file}: holds lifetimes, but this model needs readings of wear; "
+            "grouping, replacement and fleet take lifetimes"
+        )
+    known = dict.fromkeys(_working(data, source) if isinstance(data, Lifetimes) else data)
+    picked = source.units or tuple(known)
+    require_unique("units", picked)
+    for name in picked:
+        if name not in known:
+            by = "" if source.until is None else " by the time 'until'"
+            cause = f"{source.file} has no readings of '{name}'{by}"
+            raise InputError(f"units: {cause}; {suggest(name, known)}")
     if isinstance(data, Readings):
         _warn_of_stale_levels({name: data[name].times[-1] for name in picked})
-    for_reader = {*ReadingsOptions.model_fields, "file", "units"}
-    fit_options = {key: value for key, value in named.to_dict().items() if key not in for_reader}
-    return Source(data, picked, fit_options, named.file)
+    return data, picked
+
+
+def _working(data: Lifetimes, source: ReadingsSource) -> list[str]:
+    """A name may also stand in failed records, for the unit's earlier lives."""
+    working = [name for name, failed in zip(data.units, data.event, strict=True) if not failed]
+    if not working:
+        raise InputError(f"{source.file}: every unit has failed; add those that still work")
+    require_unique(f"{source.file}: units that still work", working)
+    for name in sorted(set(source.units or ()) & set(data.units) - set(working)):
+        raise InputError(f"units: '{name}' has failed; pick units that still work")
+    return working
 
 
 def _warn_of_stale_levels(last: dict[str, float]) -> None:
@@ -50,16 +51,3 @@ def _warn_of_stale_levels(last: dict[str, float]) -> None:
             f"{last[stalest]:.10g} and '{freshest}' at {last[freshest]:.10g}; each last level is "
             "taken as the present one, which understates the wear of those read earlier"
         )
-
-
-def fit_units(source: dict[str, Any], folder: Path) -> tuple["GammaFit", dict[str, float]]:
-    """The process fitted to all units, and the last level of each unit that `source` picks."""
-    from stochmaint.scenario_gen.fit import fit_gamma, unlike_units
-
-    readings, picked, options, file = read_source(source, folder)
-    assert isinstance(readings, Readings)
-    with naming("readings"), naming(file):
-        fit = fit_gamma(readings, **options)
-    for remark in unlike_units(fit.diagnostics):
-        warn(f"readings: {remark[0].lower()}{remark[1:-1]}")
-    return fit, {name: float(readings[name].levels[-1]) for name in picked}
