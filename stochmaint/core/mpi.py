@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from stochmaint.base.errors import InputError, OutOfTime, SolverError
 from stochmaint.base.threads import thread_map
@@ -94,21 +94,41 @@ def world() -> World:
     size = _from_environment(_SIZE_VARIABLES)
     if _alone.get() or size == 1 or not (launched or sys.modules.get("mpi4py.MPI")):
         return World()
-    comm = require_mpi().COMM_WORLD
+    if (started := library()) is None:
+        raise InputError(f"this run needs mpi4py and an MPI library; {INSTALL}")
+    comm = started.COMM_WORLD
     if size is not None and comm.size != size:
-        raise InputError(
-            f"mpiexec started {size} ranks but mpi4py sees {comm.size}: they belong to different "
-            "MPI libraries; use the mpiexec of the library that mpi4py loads"
-        )
+        _refuse_launcher(started)
     return World(comm.rank, comm.size, comm)
 
 
-def require_mpi() -> Any:
+def library() -> Any:
+    """mpi4py's `MPI`, started; or None without mpi4py or a library for it."""
+    # MPICH aborts as it starts under Open MPI's launcher, so the start waits for a check.
+    cautious = "OMPI_COMM_WORLD_SIZE" in os.environ
     try:
+        import mpi4py
+
+        if cautious and "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError):  # RuntimeError: mpi4py found no MPI library.
-        raise InputError(f"this run needs mpi4py and an MPI library; {INSTALL}") from None
+        return None
+    if cautious and not MPI.Is_initialized():
+        if MPI.get_vendor()[0] == "MPICH" and "pmix" not in MPI.Get_library_version().lower():
+            _refuse_launcher(MPI)
+        MPI.Init_thread()
     return MPI
+
+
+def _refuse_launcher(loaded: Any) -> NoReturn:
+    if launched_rank():
+        time.sleep(_SECONDS_FOR_OTHERS_TO_FAIL)  # The first rank speaks before the job is killed.
+    raise InputError(
+        f"mpi4py loaded {loaded.get_vendor()[0]}, but this job's launcher belongs to another MPI "
+        "library; use the mpiexec that comes with the former, or set MPI4PY_LIBMPI to the path of "
+        "the launcher's own libmpi.so"
+    )
 
 
 @contextmanager

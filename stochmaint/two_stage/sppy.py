@@ -31,14 +31,7 @@ def _import_silently() -> None:
 
     from pyomo.common.timing import TicTocTimer
 
-    mpi.world()  # A launcher of another MPI is refused here, before MPI starts.
-    lacks_library = False
-    try:
-        importlib.import_module("mpi4py.MPI")
-    except RuntimeError:
-        lacks_library = True
-    except ImportError:
-        pass
+    lacks_library = mpi.library() is None
     try:
         if lacks_library:  # mpi-sppy falls back to serial use only on an ImportError.
             sys.modules["mpi4py.MPI"] = None  # type: ignore[assignment]
