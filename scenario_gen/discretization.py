@@ -76,7 +76,7 @@ def _finite_list(name: str, given: ArrayLike) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Variable:
+class Variable:
     """What the rules need of any law. `jumps` are the probabilities at which `quantile` does."""
 
     quantile: Callable[[Floats], Floats]
@@ -131,11 +131,8 @@ def discretize(
         raise InputError(f"cost: '{method}' does not follow it; use the method 'bracket_cost'")
     if probabilities is not None and method == "gaussian_quadrature":
         raise InputError("probabilities: quadrature sets its own; remove them")
-    if isinstance(process, Process):
-        time = require_positive("time", time)
-        variable = _Variable(partial(process.quantile, time), partial(process.mean, time))
-    else:
-        variable = _without_time(process)
+    variable = variable_of(process, time)
+    if not isinstance(process, Process):
         if time is not None and points is not None:
             raise InputError("time: only a law of wear takes one; give the points alone")
         time, points = None, points if time is None else time  # type: ignore[assignment]
@@ -172,9 +169,12 @@ def bracket_sizes(points: int | None, probabilities: Sequence[float] | None) -> 
     return np.asarray(sizes / sizes.sum())
 
 
-def _without_time(law: Any) -> _Variable:
+def variable_of(law: Any, time: float | None) -> Variable:
+    if isinstance(law, Process):
+        time = require_positive("time", time)
+        return Variable(partial(law.quantile, time), partial(law.mean, time))
     if isinstance(law, Lifetime):
-        return _Variable(law.rul_quantile, law.rul_mean)
+        return Variable(law.rul_quantile, law.rul_mean)
     quantile = getattr(law, "ppf", None) or getattr(law, "icdf", None)
     if quantile is None or isinstance(law, type):
         raise InputError(
@@ -190,13 +190,13 @@ def _without_time(law: Any) -> _Variable:
             "the distribution needs one valid number for each parameter, as in stats.gamma(2)"
         ) from None
     if not hasattr(law, "pmf") or not np.any(law.pmf(ends)) or high - low > _MOST_ATOMS:
-        return _Variable(quantile, law.mean)
-    return _Variable(quantile, law.mean, law.cdf(np.arange(low, high)).tolist())
+        return Variable(quantile, law.mean)
+    return Variable(quantile, law.mean, law.cdf(np.arange(low, high)).tolist())
 
 
 def _following(
     cost: Callable[[Floats], ArrayLike] | None,
-    variable: _Variable,
+    variable: Variable,
     count: int,
     edges: Floats | None,
 ) -> Discrete:
@@ -233,7 +233,7 @@ def _gamma(shape: float, rate: float, method: str, edges: Floats, sizes: Floats)
     return Discrete(shape / rate * shares / sizes, sizes)
 
 
-def _gaussian(variable: _Variable, count: int) -> Discrete:
+def _gaussian(variable: Variable, count: int) -> Discrete:
     """Lanczos's iteration on a fine quadrature gives the law's orthogonal polynomials."""
     if count > _MOST_GAUSSIAN:
         raise InputError(f"points: quadrature takes at most {_MOST_GAUSSIAN} for this law")

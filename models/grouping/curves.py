@@ -78,7 +78,7 @@ class CostCurve:
 
     def quadrature(self, breaks: ArrayLike = ()) -> Nodes:
         ranks, weights = brackets.nodes(np.append(breaks, self._jumps()))
-        levels = self.level + self._quantile(ranks)
+        levels = self.level + self.quantile(ranks)
         return Nodes(ranks, weights, levels, self.window_costs(levels))
 
     def window_costs(self, seen: ArrayLike, interpolate: bool = False) -> Floats:
@@ -92,7 +92,7 @@ class CostCurve:
             costs[alive, 1:] = (self._interpolated if interpolate else self._alive)(levels[alive])
         return np.asarray(costs + self.planned)
 
-    def _quantile(self, ranks: Floats) -> Floats:
+    def quantile(self, ranks: Floats) -> Floats:
         return self.process.quantile(self.renewal.interval, ranks)
 
     def _jumps(self) -> Floats:
@@ -131,7 +131,7 @@ class CostCurve:
         """A cubic in the log of the margin, over the margins that window 1 is likely to show."""
         from scipy.interpolate import CubicSpline
 
-        least, most = self._quantile(np.array([_UNLIKELY, 1 - _UNLIKELY]))
+        least, most = self.quantile(np.array([_UNLIKELY, 1 - _UNLIKELY]))
         high = self.margin - least
         low = max(self.margin - most, 1e-6 * self.margin)
         if high - low < 1e-6 * abs(high):
@@ -165,7 +165,7 @@ class LifeCurve(CostCurve):
     def sample(self, generator: np.random.Generator, count: int) -> Floats:
         return self.level + self.life.sample(generator, count)
 
-    def _quantile(self, ranks: Floats) -> Floats:
+    def quantile(self, ranks: Floats) -> Floats:
         return self.life.rul_quantile(ranks)
 
     def _jumps(self) -> Floats:

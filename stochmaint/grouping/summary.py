@@ -26,7 +26,7 @@ def _advice(result: Result) -> Section:
         if len(names := first_stage.component[first_stage.decision == decision])
     ]
     if failed := [c.name for c in result.problem.components if c.has_failed]:
-        lines.insert(0, f"Already at or above the failure threshold: {listing(failed)}")
+        lines.insert(0, f"Already at or past the failure threshold: {listing(failed)}")
     return Section("What to do now", lines)
 
 

@@ -136,7 +136,7 @@ def plot_interval(result: Result) -> Figure:
         label=f"the policy's interval, {result.plan.policy.interval:.4g}",
     )
     axes.set_title("Cost against the inspection interval, at fixed thresholds")
-    axes.set(xlabel="Inspection interval (time units)", ylabel=f"{_COST_RATE}, with 95% band")
+    axes.set(xlabel="Inspection interval", ylabel=f"{_COST_RATE}, with 95% band")
     figure.legend(loc="outside lower center", frameon=False, fontsize="small")
     return figure
 

@@ -119,7 +119,7 @@ def test_the_summary_names_what_has_failed_and_what_was_given():
     pumps = sm.load("pumps")
     failed = pumps.components[0].replace(level=150, outcomes=None)
     summary = sm.solve(pumps.replace(components=[failed, pumps.components[1]])).summary()
-    assert "above the failure threshold: pump 1\n" in summary
+    assert "past the failure threshold: pump 1\n" in summary
     assert "The outcomes of pump 2," in summary
     assert "given" not in sm.solve("bearings").summary()
 
