@@ -7,7 +7,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
-from tests.fleet.fleets import optimum, small_fleets
+from tests.fleet.fleets import fleet, optimum, small_fleets
 
 METHODS = ["fast", "paper", "vns-ilp", "vns"]
 factors = st.sampled_from([1e-13, 1e12, 3e-9, 1e-4, 7e5, 1])
@@ -57,8 +57,22 @@ def test_every_method_follows_the_units(problem, money, time, output):
 
 @pytest.mark.parametrize("method", ["fast", "paper"])
 def test_subsea_in_tiny_units_keeps_its_optimum(method):
-    result = sm.solve(rescaled(sm.load("subsea"), money=1e-6, time=1e-7), method)
+    millions = sm.load(Path(__file__).parent / "subsea-millions.json")
+    result = sm.solve(rescaled(millions, time=1e-7), method)
     assert (result.status, result.objective) == ("optimal", near(49.29088e-6))
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_mixed_magnitudes_give_the_optimum_or_feasible_and_why(method):
+    """Period 1 is forbidden by a prohibitive price, beside costs that are 1e26 times smaller."""
+    plain = fleet([[3], [4], [5]], output_price=[100, 0.1, 0.1, 0.1])
+    best = 1e-12 * optimum(plain)
+    result = sm.solve(rescaled(plain, 1e-12).replace(output_price=[1e13] + [1e-13] * 3), method)
+    assert result.bound <= best * (1 + 1e-9)
+    if result.status == "optimal":
+        assert result.objective == near(best)
+    else:
+        assert any("cannot resolve" in note for note in result.notes)
 
 
 def test_a_heuristic_is_not_called_optimal_for_having_tiny_costs():

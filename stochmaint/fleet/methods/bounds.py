@@ -5,9 +5,15 @@ import numpy as np
 from stochmaint.models.fleet.arrays import FleetArrays, Integers
 
 
+def own_repairs(fleet: FleetArrays, t: int, i: int | slice = slice(None)) -> Integers:
+    """`[i, j]`: the fewest repairs by period t that keep a component itself above its threshold."""
+    deadline = fleet.deadline[i]
+    return np.where(deadline <= t, (t - deadline) // np.maximum(fleet.life, 1) + 1, 0)
+
+
 def repairs_needed(fleet: FleetArrays, t: int) -> Integers:
     """`[i, j]`: the fewest repairs that must start by period t, dependences included."""
-    own = np.where(fleet.deadline <= t, (t - fleet.deadline) // np.maximum(fleet.life, 1) + 1, 0)
+    own = own_repairs(fleet, t)
     needed = own.copy()
     for j in np.flatnonzero(fleet.requires.any(axis=1)):
         needed[:, fleet.bundle[j]] = np.maximum(needed[:, fleet.bundle[j]], own[:, [j]])

@@ -22,12 +22,12 @@ _OVERRUN = "allow_overrun"
 _SEARCH_SECONDS = 20.0
 
 
-def counted_conflict(fleet: FleetArrays) -> str | None:
-    """The earliest conflict that counting alone proves, if there is one."""
-    return next(_counted_conflicts(fleet), None)
+def counted_conflict(fleet: FleetArrays, run: Run | None = None) -> str | None:
+    """The earliest conflict that counting alone proves, if there is one and `run` has the time."""
+    return next(_counted_conflicts(fleet, run or Run()), None)
 
 
-def _counted_conflicts(fleet: FleetArrays) -> Iterator[str]:
+def _counted_conflicts(fleet: FleetArrays, run: Run) -> Iterator[str]:
     for t in fleet.future:
         if fleet.headroom[t] < 0:
             under_way = ", with the repairs under way," if fleet.carried[:, t].any() else ""
@@ -37,6 +37,8 @@ def _counted_conflicts(fleet: FleetArrays) -> Iterator[str]:
             )
     if fleet.overdue_cost is None:
         for t in fleet.future:
+            if run.overdue():
+                return
             needed = repairs_needed(fleet, t)
             for shortage in (_short_of_type, _short_of_shared_crews, _short_of_output):
                 yield from shortage(fleet, needed, t)
@@ -106,7 +108,7 @@ def solved_conflict(fleet: FleetArrays, run: Run) -> str:
         if run.should_stop() or time.monotonic() > end:
             return False
         part = _part(fleet, limits, components)
-        if counted_conflict(part):
+        if counted_conflict(part, run):
             return True
         try:
             model = Covering(part, polling(run)).model

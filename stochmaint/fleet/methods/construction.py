@@ -10,12 +10,13 @@ import numpy as np
 
 from stochmaint.base.intervals import stream
 from stochmaint.core.run import Run
-from stochmaint.models.fleet.arrays import ROUNDING, FleetArrays, Floats, Mask
+from stochmaint.models.fleet.arrays import ROUNDING, FleetArrays, Floats, Integers, Mask
 
 Repairs = list[tuple[int, int]]
 """One facility's repairs, as (type, period)."""
 
 _ATTEMPTS = 20
+_STEEPEST = 24
 _MOST_LEFT_OUT = 20
 
 
@@ -23,10 +24,11 @@ class Draft:
     """A schedule that keeps within every limit, though components may still be due.
 
     It holds plain lists, which are several times quicker than arrays for single entries.
+    Once `stop` is true, `complete` gives up.
     """
 
-    def __init__(self, fleet: FleetArrays) -> None:
-        self.fleet = fleet
+    def __init__(self, fleet: FleetArrays, stop: Callable[[], bool] = lambda: False) -> None:
+        self.fleet, self._stop = fleet, stop
         self.cost = fleet.sunk_cost
         # Adding and removing a price leaves rounding behind, even where the cost returns to 0.
         self._drift = 1e-12 * max(
@@ -49,9 +51,11 @@ class Draft:
         self._headroom = (fleet.headroom + fleet.output_tolerance / 2).tolist()
 
     @classmethod
-    def of(cls, fleet: FleetArrays, schedule: Mask) -> Self:
+    def of(
+        cls, fleet: FleetArrays, schedule: Mask, stop: Callable[[], bool] = lambda: False
+    ) -> Self:
         """The draft of a schedule that is known to keep within the limits."""
-        draft = cls(fleet)
+        draft = cls(fleet, stop)
         for i, j, t in np.argwhere(schedule).tolist():
             draft.add(i, [(j, t)])
         return draft
@@ -97,6 +101,8 @@ class Draft:
         deadline = min(self._deadline[i])
         urgent = self._deadline[i].index(deadline)
         for t in range(deadline, self.fleet.passed - 1, -1) if deadline < self._periods else ():
+            if self._stop():
+                break
             if self.place(i, urgent, t) and self.complete([i]) and self.is_cheaper_than(lowest):
                 lowest, best, moved = self.cost, self.repairs(i), True
             self.clear(i)
@@ -119,6 +125,8 @@ class Draft:
             due, i, j = heapq.heappop(queue)
             if due != self._next_due(i, j):
                 continue
+            if self._stop():
+                return False
             dates = range(due, max(due - self._life[j], self.fleet.passed - 1), -1)
             offers = [(self._offer(i, j, t) + bias(i, t), -t) for t in dates]
             price, latest = min(offers, default=(math.inf, 0))
@@ -140,6 +148,45 @@ class Draft:
 
     def is_complete(self, i: int) -> bool:
         return all(self._next_due(i, j) >= self._periods for j in self._watched(i))
+
+    def down(self) -> Mask:
+        """`[i, t]`: whether a facility is down for any part of a period."""
+        return np.array(self._share) > 0
+
+    def stop_price(self, facilities: list[int], j: int, startup: Floats) -> Floats:
+        """`[t]`: what it adds to stop all of these for a repair of j; infinite if they cannot be.
+
+        `startup` is the price by period of a start-up that the draft does not have yet.
+        """
+        startup = np.where(self._down, 0, startup)
+        price = np.where(self._outage_fits(facilities, j), 0, np.inf)
+        for lag, rise in enumerate(self._rises(facilities, j)):
+            added = (rise * self.fleet.stop_cost[facilities]).sum(axis=0) + startup
+            price[: self._periods - lag] += added[lag:]
+        return price
+
+    def room(self, i: int, kinds: Integers) -> Mask:
+        """`[k, t]`: whether one more repair of each of these types could start in a facility."""
+        room = np.array([self._capacity[j] for j in kinds]) >= 1
+        room &= self.fleet.crew_size[kinds, None] <= np.array(self._crews)
+        alike = {tuple(self._outage[j]): j for j in kinds}
+        fits = {outage: self._outage_fits([i], j) for outage, j in alike.items()}
+        for row, j in zip(room, kinds, strict=True):
+            row &= fits[tuple(self._outage[j])]
+            if j in self._stock:
+                row &= np.minimum.accumulate(self._stock[j][::-1])[::-1] >= 1
+        return room
+
+    def _rises(self, facilities: list[int], j: int) -> list[Floats]:
+        shares = np.array([self._share[i] for i in facilities])
+        return [np.maximum(share - shares, 0) for share in self._outage[j]]
+
+    def _outage_fits(self, facilities: list[int], j: int) -> Mask:
+        fits, headroom = np.arange(self._periods) >= self.fleet.passed, np.array(self._headroom)
+        for lag, rise in enumerate(self._rises(facilities, j)):
+            lost = (rise * self.fleet.output[facilities]).sum(axis=0)
+            fits[: self._periods - lag] &= (lost <= headroom)[lag:]
+        return fits
 
     def _watched(self, i: int) -> set[int]:
         return {*self._due[i], *self._dates[i]}
@@ -195,18 +242,27 @@ class Draft:
             self.cost += ((self._down[t] > 0) - was_started) * self.fleet.startup_cost
 
 
-def first_draft(fleet: FleetArrays, run: Run) -> Draft | None:
-    """The best of three constructions, or of random ones if those fail, tidied up once."""
+def first_draft(fleet: FleetArrays, run: Run, quick: bool = False) -> Draft | None:
+    """The best of three constructions, or of random ones if those fail, tidied up once.
+
+    A `quick` draft is just the first of these.
+    """
     if (fleet.headroom[fleet.passed :] < 0).any():
         return None
     random = stream(run.options.seed, 0)
-    slope = typical_stop_cost(fleet) * np.arange(fleet.periods)
+    # A slope that went on rising would outweigh the repeats that an early date causes.
+    slope = typical_stop_cost(fleet) * np.arange(fleet.periods) * min(_STEEPEST / fleet.periods, 1)
     # Early dates let a stop serve more components; late ones need fewer repeats.
-    drafts = [_component_by_component(fleet, 0.1 * slope)]
+    drafts = [_component_by_component(fleet, 0.1 * slope, run.overdue)]
+    if quick:
+        return drafts[0]
     if not run.should_stop():
-        drafts += [_component_by_component(fleet, 0 * slope), _facility_by_facility(fleet, run)]
+        drafts += [
+            _component_by_component(fleet, 0 * slope, run.should_stop),
+            _facility_by_facility(fleet, run),
+        ]
     while not any(drafts) and len(drafts) < _ATTEMPTS and not run.should_stop():
-        drafts.append(_component_by_component(fleet, random.permutation(slope)))
+        drafts.append(_component_by_component(fleet, random.permutation(slope), run.should_stop))
     best = min(filter(None, drafts), key=lambda draft: draft.cost, default=None)
     for i in range(len(fleet.facilities)):
         if best and not run.should_stop():
@@ -214,9 +270,11 @@ def first_draft(fleet: FleetArrays, run: Run) -> Draft | None:
     return best
 
 
-def _component_by_component(fleet: FleetArrays, bias: Floats) -> Draft | None:
+def _component_by_component(
+    fleet: FleetArrays, bias: Floats, stop: Callable[[], bool]
+) -> Draft | None:
     """This order seldom runs out of spares or crews."""
-    draft = Draft(fleet)
+    draft = Draft(fleet, stop)
     return draft if draft.complete(range(len(fleet.facilities)), by_period(bias.tolist())) else None
 
 
@@ -225,7 +283,7 @@ def _facility_by_facility(fleet: FleetArrays, run: Run) -> Draft | None:
     repairs = (fleet.deadline < fleet.periods).sum(axis=1)
     order = [i for i in np.lexsort((-repairs, fleet.deadline.min(axis=1))).tolist() if repairs[i]]
     for _ in range(_ATTEMPTS):
-        draft = Draft(fleet)
+        draft = Draft(fleet, run.should_stop)
         left_out = [i for i in order if run.should_stop() or not draft.relocate(i)]
         if not left_out:
             return draft

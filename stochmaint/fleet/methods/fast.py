@@ -17,6 +17,7 @@ from stochmaint.core.run import Run
 from stochmaint.fleet.methods.conflicts import counted_conflict, solved_conflict
 from stochmaint.fleet.methods.diving import INTEGRAL, dive
 from stochmaint.fleet.methods.search import Incumbent, Stopped, certain_fleet, polling
+from stochmaint.models.fleet.arrays import FleetArrays
 from stochmaint.models.fleet.covering import Covering
 from stochmaint.models.fleet.problem import FleetProblem
 from stochmaint.solvers.backend import Answer
@@ -26,20 +27,53 @@ SMALL_MODEL = 400
 """With fewer repair variables than this, the solver is quicker on its own."""
 MOST_NODES = 1000
 """Long horizons have too many patterns, so after this many nodes the solver takes over."""
+LONG_HORIZON = 50_000
+"""With more `window_entries` than this, the facilities are first planned and bounded one by one."""
 
+_PATIENCE = 60
+_ENTRIES_PER_SECOND, _HUGE_MODEL = 20_000, 2_000_000
 _FIRST_LOOK_GAP, _FIRST_LOOK_NODES = 1e-4, 200
 _PATIENCE_SECONDS = 60.0
 
 
 def solve(problem: FleetProblem, run: Run) -> Solution:
     fleet = certain_fleet(problem)
-    if cause := counted_conflict(fleet):
+    if cause := counted_conflict(fleet, run):
         return Solution(cause=cause)
-    best = Incumbent.constructed(fleet, run)
+    entries = window_entries(fleet)
+    best = Incumbent.constructed(fleet, run, quick=entries > LONG_HORIZON)
+    if entries > LONG_HORIZON and not best.settled:
+        _search_by_facility(best, entries)
     with suppress(Stopped):
         if not best.settled and not _Tree(best).search():
             return Solution(cause=solved_conflict(fleet, run))
     return best.solution()
+
+
+def window_entries(fleet: FleetArrays) -> int:
+    """About how many terms the exact model needs for components that are repaired repeatedly."""
+    repeated = fleet.deadline + fleet.life < fleet.periods
+    return int((repeated * (fleet.periods - fleet.deadline) * fleet.life).sum())
+
+
+def _search_by_facility(best: Incumbent, entries: int) -> None:
+    """Take all of the time if the exact model could achieve nothing in it."""
+    from stochmaint.fleet.methods.long_horizon.facilities import facility_bounds
+    from stochmaint.fleet.methods.long_horizon.rescheduling import Rescheduling
+
+    run, search = best.run, Rescheduling(best)
+    search.improve(run if best.schedule is None else run.sub_run(run.time_left() / 3), _PATIENCE)
+    for bound in facility_bounds(best.fleet, run.sub_run(0.9 * run.time_left())):
+        best.prove(min(bound, best.cost))
+        if best.settled:
+            return
+    if best.schedule is not None and entries > _ENTRIES_PER_SECOND * run.time_left():
+        search.improve(run, math.inf)
+    elif entries > _HUGE_MODEL and run.options.time_limit is None:
+        warn(
+            f"The exact model of this horizon has {entries / 1e6:.0f} million terms, and its proof "
+            "may never end. Ctrl-C returns the best plan and bound; so does a time limit."
+        )
 
 
 @dataclass(frozen=True, order=True)

@@ -11,7 +11,7 @@ from stochmaint.solvers.milp import Milp
 
 def solve(problem: FleetProblem, run: Run) -> Solution:
     fleet = certain_fleet(problem)
-    if cause := counted_conflict(fleet):
+    if cause := counted_conflict(fleet, run):
         return Solution(cause=cause)
     try:
         model = build(problem, polling(run))

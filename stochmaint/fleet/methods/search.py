@@ -43,11 +43,11 @@ class Incumbent:
         self.cost, self.bound = math.inf, -math.inf
 
     @classmethod
-    def constructed(cls, fleet: FleetArrays, run: Run) -> Self:
+    def constructed(cls, fleet: FleetArrays, run: Run, quick: bool = False) -> Self:
         """With the bound and, if one is found, the schedule that need no solver."""
         best = cls(fleet, run)
         best.prove(counting_bound(fleet))
-        if draft := first_draft(fleet, run):
+        if draft := first_draft(fleet, run, quick):
             best.offer(draft.schedule())
         return best
 

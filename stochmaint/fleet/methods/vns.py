@@ -14,7 +14,7 @@ from stochmaint.models.fleet.problem import FleetProblem
 
 def solve(problem: FleetProblem, run: Run) -> Solution:
     fleet = certain_fleet(problem)
-    if cause := counted_conflict(fleet):
+    if cause := counted_conflict(fleet, run):
         return Solution(cause=cause)
     best = Incumbent.constructed(fleet, run)
     if best.schedule is None:
@@ -22,7 +22,7 @@ def solve(problem: FleetProblem, run: Run) -> Solution:
             "'vns' could not construct a first plan; 'fast' finds one or proves there is none."
         )
         return best.solution()
-    draft = Draft.of(fleet, best.schedule)
+    draft = Draft.of(fleet, best.schedule, run.should_stop)
     random = stream(run.options.seed, 1)
     busy = np.flatnonzero((fleet.deadline < fleet.periods).any(axis=1))
     largest = min(run.settings.max_facilities, len(busy))

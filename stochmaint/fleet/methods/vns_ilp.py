@@ -25,7 +25,7 @@ _NEIGHBOUR_OPTIONS = {"mip_max_nodes": 20}
 
 def solve(problem: FleetProblem, run: Run) -> Solution:
     fleet = certain_fleet(problem)
-    if cause := counted_conflict(fleet):
+    if cause := counted_conflict(fleet, run):
         return Solution(cause=cause)
     best = Incumbent.constructed(fleet, run)
     steps: list[tuple[int, int, bool, float, float]] = []
