@@ -68,6 +68,7 @@ def split_at_falls(lives: Sequence[Life], limit: float, sign: int) -> tuple[list
         return list(lives), []
     leap = max(limit, 3 * float(np.median(steps)))
     for life in lives:
+        new = life.wear[0]
         while len(falls := np.flatnonzero(np.diff(life.wear) < -limit)):
             step = int(falls[0])
             if (stray := _stray_reading(life.wear, step, limit, leap)) is not None:
@@ -79,7 +80,9 @@ def split_at_falls(lives: Sequence[Life], limit: float, sign: int) -> tuple[list
                 continue
             repairs.append(life.describe_step(step, sign))
             kept.append(life.part(slice(step + 1)))
-            origin = float(life.times[step + 1])
+            # A unit that keeps most of its wear, as a rested battery does, also keeps its age.
+            renewed = life.wear[step + 1] - new <= (life.wear[step] - new) / 2
+            origin = float(life.times[step + 1]) if renewed else life.origin
             life = life.part(slice(step + 1, None), origin=origin, known_start=False)
         kept.append(life)
     option = f"if it is noise, raise the option largest_fall from {limit:.3g}"

@@ -54,13 +54,13 @@ class FittedUnits(NamedTuple):
             "new_level" in keys or "law" in keys for keys in self.components.values()
         ):
             return
-        lives = self.data.lives
-        least = min((life.wear[0] for life in lives if life.ages[0] == 0), default=0.0)
+        lives, law = self.data.lives, next(iter(self.components.values()))
+        pace = law["shape"] / law["rate"]
+        least = min(life.wear[0] - pace * max(life.ages[0], 0) for life in lives)
         if _FAR * least > max(life.wear[-1] for life in lives) > 0:
             warn(
-                f"readings: a renewed component is given the level 0, but at time "
-                f"{self.data.start_time:g} no unit was below {number(least)}; set new_level to "
-                "the level of a new one"
+                "readings: a renewed component is given the level 0, but no unit seems to have "
+                f"started below {number(least)}; set new_level to the level of a new one"
             )
 
 

@@ -103,7 +103,7 @@ def with_readings(
         with naming(f"component_types[{types.index(name) + 1}]"):
             limits = _Limits.from_dict({k: kind[k] for k in _Limits.model_fields if k in kind})
         units = _fitted(document, source, folder, horizon)
-        new = _weakest_new(units.values(), quantile)
+        new = _weakest_new(name, units.values(), quantile)
         document.setdefault("facilities", [{"name": facility} for facility in units])
         ruls[name] = {facility: unit.rul(quantile) for facility, unit in units.items()}
         life = kind["design_life"] = limits.design_life or new.rul(quantile)
@@ -173,11 +173,17 @@ def _unit(keys: dict[str, Any], source: FleetReadings) -> _Unit:
     return _Unit(component.process, component.margin, component.wear_limit)
 
 
-def _weakest_new(units: Collection[_Unit], quantile: float) -> _Unit:
+def _weakest_new(name: str, units: Collection[_Unit], quantile: float) -> _Unit:
     """A type has one design life, so of several groups or stresses the worst stands for all."""
     new = [_Unit(unit.law.new(), unit.new_margin, unit.new_margin) for unit in units]
     life = new[0].rul(quantile)
-    return max(new, key=lambda unit: float(unit.fails_by(life)))
+    chances = np.array([unit.fails_by(life) for unit in new])
+    if np.ptp(chances) > _NOTABLE:
+        note(
+            f"readings: the life of a new '{name}' depends on its group or stress, but a type has "
+            "one design_life; unless it is given, that of the shortest-lived stands for all."
+        )
+    return new[chances.argmax()]
 
 
 def _outcomes(unit: _Unit, edges: Floats, design_life: float) -> dict[str, list[float]]:
@@ -211,7 +217,7 @@ def _say_what_is_assumed(
         warn(
             f"readings: the model gives a repaired '{name}' its design_life of "
             f"{number(design_life)} for certain, but by the fitted law {chance:.0%} fail within "
-            f"{number(relied_on)}; lower design_life, or shorten the horizon"
+            f"{number(relied_on)}; give a lower design_life or rul_quantile, or fewer periods"
         )
 
 

@@ -111,6 +111,18 @@ def test_repairs_are_marked_in_words_or_numbers(write, marks):
         read_readings(path)
 
 
+def test_an_unmarked_recovery_keeps_the_age_and_a_renewal_does_not():
+    wear = np.arange(40.0) - np.repeat([0, 0, 8, 29], 10)
+    lives = Readings("A" * 40, range(40), wear).lives
+    assert [(life.times[0], life.ages[0]) for life in lives] == [(0, 0), (20, 20), (30, 0)]
+
+
+def test_an_unused_column_of_conditions_is_pointed_out():
+    table = pd.concat([WEAR.assign(load=5), WEAR.assign(unit=WEAR["unit"] + 3, load=9)])
+    assert "'load' sorts the units into 2 classes" in read_readings(table).notes[0]
+    assert read_readings(table, stress="load").notes == ()
+
+
 def test_an_unknown_mark_is_refused(write):
     with pytest.raises(sm.InputError, match="row 3, column 'done': 'oiled' does not say"):
         read_readings(write("unit,time,level,done\nA,0,0,\nA,1,2,oiled"), repairs="done")

@@ -74,7 +74,7 @@ def test_lifetimes_give_the_working_units_their_ages(load):
 
 
 def test_a_new_level_that_is_not_zero_is_asked_for(load):
-    assert "no unit was below 20; set new_level" in load(WEAR + 20, process="gamma").notes[-1]
+    assert "started below 20; set new_level" in load(WEAR + 20, process="gamma").notes[-1]
     problem = load(WEAR + 20, {"new_level": 20, "failure_threshold": 80}, process="gamma")
     assert problem.components[0].wear_now == pytest.approx(PATHS[0, -1])
     assert not any("new_level" in note for note in problem.notes)

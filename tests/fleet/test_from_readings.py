@@ -96,6 +96,16 @@ def test_types_mix_readings_lifetimes_and_stated_ruls(load, write):
     assert seal[0] < seal[2] < seal[1]
 
 
+def test_the_shortest_lived_group_gives_the_design_life(load):
+    long = WEAR.melt(ignore_index=False, var_name="time", value_name="level")
+    long["make"] = np.where(long.index == "T3", "fast", "slow")
+    problem = load(long, {"group": "make"})
+    fast = sm.fit(long, group="make", process="gamma").new_law("fast")
+    life = problem.component_types[0].design_life
+    assert fast.failure_probability(life, LIMIT) == pytest.approx(0.5)
+    assert any("shortest-lived stands for all" in note for note in problem.notes)
+
+
 def test_a_design_life_that_the_law_does_not_bear_out_is_warned_of(load):
     with pytest.warns(sm.StochmaintWarning, match=r"design_life of 90 for certain.*% fail"):
         load(periods=12, component_types=[GEARBOX | {"design_life": 90}])

@@ -55,6 +55,24 @@ def _column(table: Table, name: str) -> int:
     return int(name) - 1
 
 
+def unused_conditions(table: Table, columns: Mapping[str, int]) -> list[str]:
+    """A note on each spare column that sorts the units into a few classes."""
+    units, notes = [row.cell(columns["unit"]) for row in table.rows], []
+    count = len(set(units))
+    for column, heading in enumerate(table.headings[:50]):
+        if heading and column not in columns.values():
+            cells = [row.cell(column) for row in table.rows]
+            if (
+                1 < len(set(cells)) <= count / 2
+                and len(set(zip(units, cells, strict=True))) == count
+            ):
+                notes.append(
+                    f"'{heading}' sorts the units into {len(set(cells))} classes and was not used; "
+                    "if it affects the wear, name it with the option group or stress."
+                )
+    return notes
+
+
 def repair_counts(table: Table, rows: Sequence[Row], column: int) -> list[float]:
     """0 where no repair is marked; otherwise 1, or the number that the cell holds."""
     counts = []

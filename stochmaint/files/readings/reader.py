@@ -9,7 +9,12 @@ import pandas as pd
 
 from stochmaint.base.errors import InputError, warn
 from stochmaint.files.cells import as_text, is_missing
-from stochmaint.files.readings.columns import locate, repair_counts, with_header_as_data
+from stochmaint.files.readings.columns import (
+    locate,
+    repair_counts,
+    unused_conditions,
+    with_header_as_data,
+)
 from stochmaint.files.readings.guessing import ROLES
 from stochmaint.files.readings.layouts import Entry, Layout, layouts
 from stochmaint.files.readings.lifetimes import holds_lifetimes, read_lifetimes
@@ -168,6 +173,8 @@ def _interpret(
             )
     if missing := len(entries) - len(given):
         notes.append(f"Missing levels: {missing:,}. The increments span those inspections.")
+    if "unit" in layout.columns and not columns.keys() & {"group", "stress"}:
+        notes += unused_conditions(table, {**columns, **layout.columns})
     chosen: dict[str, Any] = {name: column[kept[early]] for name, column in cells.items()}
     given = [entries[n] for n in kept[early]]
     with naming(table.source):
