@@ -5,14 +5,15 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 _limiting = threading.Lock()
-_blas_limits: list[Any] = []
-_blas_users = 0
+_limits: list[Any] = []
+_wanted: list[int] = []
 
 
 def thread_map(
@@ -35,16 +36,30 @@ def thread_map(
 @contextmanager
 def blas_limited(threads: int) -> Iterator[None]:
     """The limit is the whole process's, so among overlapping calls the last one lifts it."""
-    from threadpoolctl import threadpool_limits
-
-    global _blas_users
     with _limiting:
-        _blas_limits.append(threadpool_limits(threads, user_api="blas"))
-        _blas_users += 1
+        _wanted.append(threads)
+        _limits.append(_blas().limit(limits=min(_wanted)))
+        _release_control()
     try:
         yield
     finally:
         with _limiting:
-            _blas_users -= 1
-            while _blas_limits and not _blas_users:
-                _blas_limits.pop().restore_original_limits()
+            _wanted.remove(threads)
+            while _limits and not _wanted:
+                _limits.pop().restore_original_limits()
+            _release_control()
+
+
+def _release_control() -> None:
+    """Recent releases of threadpoolctl ignore all threads but the first that set a limit."""
+    for library in _blas().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  # It brings a second BLAS, and only loaded ones are found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
