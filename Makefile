@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks figures
+.PHONY: demo test test-solvers lint docs notebooks figures
 
 demo: $(VENV)/.package
 	$(BIN)/stochmaint solve pumps
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-solvers: $(VENV)/.solvers
+	STOCHMAINT_TEST_SOLVERS=1 $(BIN)/pytest tests/solvers/test_other_solvers.py
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -32,6 +35,10 @@ $(VENV)/.package: pyproject.toml constraints.txt
 
 $(VENV)/.tools: $(VENV)/.package
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[mpi,dev,docs]"
+	touch $@
+
+$(VENV)/.solvers: $(VENV)/.tools
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt cplex gurobipy pyscipopt xpress
 	touch $@
 
 $(VENV)/.jupyter: $(VENV)/.package

@@ -1,9 +1,12 @@
 """Pyomo's two families of solver interfaces, each made to report a solve in the same terms."""
 
 import math
+import signal
 import subprocess
+import threading
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import pyomo.environ as pyo
@@ -17,7 +20,7 @@ from stochmaint.base.errors import SolverError
 from stochmaint.solvers.backend import Request
 from stochmaint.solvers.logs import Report, read_cbc, read_glpk
 
-_LONGEST_SECONDS = 2_000_000  # GLPK counts milliseconds in 32 bits.
+_LONGEST_SECONDS = 2_000_000  # GLPK takes whole seconds, and counts milliseconds in 32 bits.
 _SECONDS_OF_GRACE = 5
 
 _COMMON_OPTIONS: dict[str, dict[str, float]] = {
@@ -97,6 +100,31 @@ class CommonInterface(Interface):
         )
 
 
+class XpressInterface(CommonInterface):
+    """Xpress replaces the handler of Ctrl-C as it starts, and a press then ends the process."""
+
+    def solve(self, model: pyo.ConcreteModel, request: Request, threads: int) -> Report:
+        handler = signal.getsignal(signal.SIGINT)
+        exposed = handler is not None and threading.current_thread() is threading.main_thread()
+
+        def poll(problem: Any, _: object) -> None:
+            nonlocal exposed
+            if exposed and threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGINT, handler)
+                exposed = False
+            if request.stop and request.stop():
+                problem.interrupt(import_module("xpress").StopType.CTRLC)
+
+        def with_poll(problem: Any, config: Any) -> None:
+            type(self._solver)._apply_solver_controls(self._solver, problem, config)
+            problem.controls.callbackfrommainthread = 1  # Python handles signals nowhere else.
+            problem.removeCheckTimeCallback(None)
+            problem.addCheckTimeCallback(poll)
+
+        self._solver._apply_solver_controls = with_poll  # Pyomo's last step before the solve.
+        return super().solve(model, request, threads)
+
+
 class LegacyInterface(Interface):
     """`pyomo.opt`, for CPLEX and for the solvers that run as programs."""
 
@@ -108,9 +136,9 @@ class LegacyInterface(Interface):
         if isinstance(solver, PersistentSolver):
             solver.set_instance(model)
         seconds = request.time_left()
-        if not self.in_process and math.isfinite(seconds):
+        if self.name == "glpk" and math.isfinite(seconds):
             seconds = min(math.ceil(seconds), _LONGEST_SECONDS)
-        options = solver_options(self.name, seconds, request.gap, threads)
+        options = _limits(self.name, seconds, request.gap, threads)
         arguments: dict[str, Any] = {"load_solutions": False, "options": options}
         if math.isfinite(seconds) and not options:
             arguments["timelimit"] = math.ceil(seconds)
@@ -178,7 +206,7 @@ def _read_cplex(solver: Any) -> Report:
     return Report(finished, False, bound, loaded=loaded, own_bound=True, interrupted=interrupted)
 
 
-def solver_options(name: str, seconds: float, gap: float, threads: int = 1) -> dict[str, float]:
+def _limits(name: str, seconds: float, gap: float, threads: int) -> dict[str, float]:
     """The limits in a legacy interface's words; empty for a solver whose words are not known."""
     for family, names in _LEGACY_OPTIONS.items():
         if family in name:

@@ -24,7 +24,7 @@ _LINEAR_PARTS = {
     pyo.Block, pyo.Constraint, pyo.Expression, pyo.ExternalFunction, pyo.Objective, pyo.Param,
     Port, pyo.RangeSet, pyo.Set, pyo.Suffix, pyo.Var,
 }  # fmt: skip
-_ROWS_BETWEEN_POLLS = 200
+ROWS_BETWEEN_POLLS = 200
 _FEASIBILITY = 1e-5
 """As a share of a row's terms. Solvers allow 1e-6 in a row, and rounding adds to it."""
 
@@ -107,7 +107,7 @@ class Reader:
         self._visitor.subexpression_cache.clear()
         with PauseGC():
             for number, constraint in enumerate(constraints):
-                if number % _ROWS_BETWEEN_POLLS == 0 and stop():
+                if number % ROWS_BETWEEN_POLLS == 0 and stop():
                     raise Abandoned
                 lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
                 terms = self._linear(body, constraint)

@@ -178,7 +178,8 @@ class Milp:
         from stochmaint.solvers.other import PyomoBackend
         from stochmaint.solvers.scaling import unscaled_bound
 
-        ending, objective, bound = PyomoBackend(self._run).solve_model(self.model, request)
+        backend = PyomoBackend(self._run, linear=False)
+        ending, objective, bound = backend.solve_model(self.model, request)
         if ending == "infeasible or unbounded":
             raise SolverError(f"{self._run.options.solver} finds the model {ending}")
         if ending == "infeasible":

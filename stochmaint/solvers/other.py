@@ -3,7 +3,8 @@
 import logging
 import os
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -18,10 +19,14 @@ from pyomo.core.expr import LinearExpression
 from stochmaint.base.errors import InputError, SolverError
 from stochmaint.core.run import Run
 from stochmaint.solvers.backend import Ending, Reply, Request
-from stochmaint.solvers.interfaces import CommonInterface, Interface, LegacyInterface
-from stochmaint.solvers.interfaces import solver_options as solver_options
+from stochmaint.solvers.interfaces import (
+    CommonInterface,
+    Interface,
+    LegacyInterface,
+    XpressInterface,
+)
 from stochmaint.solvers.logs import Report
-from stochmaint.solvers.matrix import Matrix, active_objective
+from stochmaint.solvers.matrix import ROWS_BETWEEN_POLLS, Abandoned, Matrix, active_objective
 
 _COMMON = {
     f"{solver}_{kind}"
@@ -36,7 +41,11 @@ _INTERFACES = {
     "xpress": ("xpress_direct",),
 }
 _PACKAGES = {"cplex": "cplex", "gurobi": "gurobipy", "scip": "pyscipopt", "xpress": "xpress"}
+_NOT_LINEAR = {"gurobi_direct": "gurobi_persistent"}
+"""The interface that stands in for one that takes linear models only."""
 _INTEGER_TOLERANCE = 1e-4
+_HANDOVER = 3
+"""Pyomo takes about this many times as long to pass a model on as it took to build it."""
 
 _capturing = threading.RLock()
 """Pyomo swaps `sys.stdout` around a solver in this process, so threads must take turns."""
@@ -51,11 +60,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_renew_lock)
 
 
-def find_solver(name: str) -> Interface:
+def find_solver(name: str, linear: bool = True) -> Interface:
     """A new solver object for the first of the name's interfaces that is installed."""
     found = _installed(name)
     with _pyomo_silenced():
-        return _create(found)
+        return _create(found if linear else _NOT_LINEAR.get(found, found))
 
 
 def require_solver(name: str) -> None:
@@ -84,7 +93,8 @@ def _installed(name: str) -> str:
 
 def _create(name: str) -> Interface:
     if name in _COMMON:
-        return CommonInterface(name, CommonFactory(name))
+        kind = XpressInterface if name.startswith("xpress") else CommonInterface
+        return kind(name, CommonFactory(name))
     return LegacyInterface(name, pyo.SolverFactory(name))
 
 
@@ -108,14 +118,20 @@ def _pyomo_silenced() -> Iterator[None]:
 class PyomoBackend:
     """Gives the solver a flat Pyomo model of the matrix, which persistent interfaces keep."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, linear: bool = True) -> None:
         self._run = run
-        self._interface = find_solver(run.options.solver)
+        self._interface = find_solver(run.options.solver, linear)
+        self._handover = 0.0
         self._held: Matrix | None = None
         self._model = pyo.ConcreteModel()
 
     def solve(self, matrix: Matrix, request: Request) -> Reply:
-        self._write(matrix)
+        try:
+            self._write(matrix, lambda: self._run.interrupted or not request.time_left())
+        except Abandoned:
+            return Reply()
+        # The solver's clock starts only once it has the model.
+        request = replace(request, deadline=request.deadline - self._handover)
         variables = list(self._model.x.values())
         start = np.full(len(variables), np.nan) if request.start is None else request.start
         if np.isnan(start[matrix.integer]).any():
@@ -132,10 +148,12 @@ class PyomoBackend:
             request.on_bound(bound)
         return Reply(ending, values, bound)
 
-    def _write(self, matrix: Matrix) -> None:
+    def _write(self, matrix: Matrix, stop: Callable[[], bool]) -> None:
         held = self._held
         if held is None or held.rows is not matrix.rows:
-            held, self._model = None, _constraints_of(matrix)
+            started = time.thread_time()
+            held, self._model = None, _constraints_of(matrix, stop)
+            self._handover = _HANDOVER * (time.thread_time() - started)
         model, self._held = self._model, matrix
         moved = np.ones_like(matrix.integer)
         if held:
@@ -154,7 +172,8 @@ class PyomoBackend:
     ) -> tuple[Ending, float | None, float | None]:
         """The ending, objective and bound. With an objective, the variables hold its plan."""
         cost = active_objective(model)
-        request = replace(request, gap=request.gap / 2)  # Room for rounding in a solver's files.
+        # Half of the gap leaves room for rounding in a solver's files.
+        request = replace(request, gap=request.gap / 2, stop=lambda: self._run.interrupted)
         report = self._call(model, request)
         if report is None:
             return "cut short", None, None
@@ -206,7 +225,7 @@ class PyomoBackend:
         return True
 
 
-def _constraints_of(matrix: Matrix) -> pyo.ConcreteModel:
+def _constraints_of(matrix: Matrix, stop: Callable[[], bool]) -> pyo.ConcreteModel:
     model, integer, rows = pyo.ConcreteModel(), matrix.integer.tolist(), matrix.rows
     model.x = pyo.Var(
         range(len(integer)), domain=lambda _, column: pyo.Integers if integer[column] else pyo.Reals
@@ -216,6 +235,8 @@ def _constraints_of(matrix: Matrix) -> pyo.ConcreteModel:
     weights, used = rows.data.tolist(), [variables[column] for column in rows.indices.tolist()]
     limits = matrix.row_lower.tolist(), matrix.row_upper.tolist()
     for (first, end), lower, upper in zip(pairwise(rows.indptr.tolist()), *limits, strict=True):
+        if len(model.rows) % ROWS_BETWEEN_POLLS < 2 and stop():
+            raise Abandoned
         body = LinearExpression(linear_coefs=weights[first:end], linear_vars=used[first:end])
         if lower == upper:
             model.rows.add(body == lower)

@@ -2,74 +2,18 @@ import shutil
 import subprocess
 
 import highspy
-import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.appsi.solvers import Highs
 
 import stochmaint as sm
 from stochmaint.core.run import Options, Run
 from stochmaint.solvers import other
-from stochmaint.solvers.backend import Answer
 from stochmaint.solvers.logs import Report, read_cbc, read_glpk
 from stochmaint.solvers.milp import Milp
 from tests.line.lines import line, stage
+from tests.solvers.programs import covering
 
 NAMES = ("a b", "a_b", "泵", "阀", "x" * 200)
-
-
-@pytest.fixture(params=["appsi_highs", "cbc", "glpk"])
-def solver(request):
-    try:
-        other.require_solver(request.param)
-    except sm.InputError:
-        pytest.skip(f"{request.param} is not installed")
-    return request.param
-
-
-def covering(domain=pyo.Integers, most=10):
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var([1, 2], domain=domain, bounds=(0, most))
-    model.cost = pyo.Objective(expr=100 + 3 * model.x[1] + 5 * model.x[2])
-    model.cover = pyo.Constraint(expr=2 * model.x[1] + 3 * model.x[2] >= 7)
-    return model
-
-
-def answer(model, solver):
-    return Milp(model, Run(Options(solver=solver))).solve()
-
-
-@pytest.mark.parametrize(
-    ("problem", "method", "optimum"),
-    [(line(), "paper", 225), ("pumps", "ef", 1929.7693), ("subsea", "fast", 49.29088)],
-)
-def test_every_solver_proves_the_same_optimum(solver, problem, method, optimum):
-    result = sm.solve(problem, method, solver=solver)
-    assert (result.status, result.solver) == ("optimal", solver)
-    assert result.objective == pytest.approx(optimum, abs=1e-4)
-
-
-@pytest.mark.parametrize(("domain", "optimum"), [(pyo.Integers, 111), (pyo.Reals, 110.5)])
-def test_constants_and_linear_programs_keep_their_bounds(solver, domain, optimum):
-    found = answer(covering(domain), solver)
-    assert found.finished
-    assert found.objective == pytest.approx(optimum)
-    assert optimum - 1e-3 <= found.bound <= optimum
-    assert answer(covering(domain, most=1), solver) == Answer(infeasible=True, finished=True)
-
-
-def test_a_loose_gap_gives_no_false_proof(solver):
-    result = sm.solve(line(), "paper", solver=solver, gap=0.9)
-    assert result.status == "optimal"
-    assert result.bound <= 225 <= result.objective
-
-
-def test_a_time_limit_gives_a_true_bound_and_no_false_plan(solver):
-    problem = sm.line.generate(3, 16, seed=1)
-    found = Milp(sm.build(problem), Run(Options(solver=solver))).solve(seconds=0.3)
-    optimum = sm.solve(problem).objective
-    assert not found.infeasible
-    assert found.bound is None or found.bound <= optimum + 1e-6
-    assert found.objective is None or found.objective >= optimum - 1e-6
 
 
 def test_a_solver_that_overruns_without_a_plan_exits_4(cli, monkeypatch):
