@@ -16,9 +16,9 @@ def replan(
     ],
     periods_passed: Annotated[int, typer.Option(help="How many periods of the horizon are over.")],
     readings: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="New RULs, in a CSV or xlsx file.")
+        Path | None, typer.Option(metavar="TABLE", help="New RULs, in a CSV file or a workbook.")
     ] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of an xlsx workbook.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     header_row: Annotated[int | None, typer.Option(help="The row of the headings.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
     encoding: Annotated[str | None, typer.Option(help="A code page, such as cp1251.")] = None,

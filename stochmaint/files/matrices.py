@@ -4,12 +4,14 @@ import re
 
 import pandas as pd
 
-from stochmaint.files.cells import Cell, as_text, numbers_in
+from stochmaint.base.errors import warn
+from stochmaint.files.cells import Cell, as_text, is_missing, numbers_in
 from stochmaint.files.tables import Table
+from stochmaint.files.workbooks import UNCOMPUTED
 
 
 def as_matrix(table: Table, *, blanks: bool = False) -> pd.DataFrame:
-    """A table of numbers with names down its first column and labels across its header.
+    """A table of numbers, with names down one column and labels across its header.
 
     Index and columns are text. Blank cells are NaN if `blanks`, and otherwise errors.
     """
@@ -18,7 +20,13 @@ def as_matrix(table: Table, *, blanks: bool = False) -> pd.DataFrame:
     labels += [""] * (max(used) + 1 - len(labels))
     first = min(*used, next(column for column, label in enumerate(labels) if label))
     numeric = {n for n in used if any(numbers_in(row.cell(n)) for row in table.rows)}
-    columns = [n for n in range(first + 1, len(labels)) if labels[n] or n in numeric]
+    worded = [n for n in sorted(used - numeric) if _holds_words(table, n)]
+    if first in numeric:
+        first = next((n for n in worded if _holds_names(table, n)), first)
+    if remarks := [repr(labels[n]) for n in worded if n != first and labels[n]]:
+        warn(f"{table.source}: columns that hold no numbers were left out: {', '.join(remarks)}")
+    others = (n for n in range(len(labels)) if n != first and n not in worded)
+    columns = [n for n in others if labels[n] or n in numeric]
     if not columns:
         raise table.error("has one column; put names in the first and numbers in the others")
     seen: set[str] = set()
@@ -37,6 +45,16 @@ def as_matrix(table: Table, *, blanks: bool = False) -> pd.DataFrame:
     return pd.DataFrame(
         list(numbers.values()), list(numbers), [labels[n] for n in columns], dtype=float
     )
+
+
+def _holds_words(table: Table, column: int) -> bool:
+    """Cells such as "12 months" are mistyped numbers, which must be reported."""
+    texts = [as_text(row.cell(column)) for row in table.rows if not is_missing(row.cell(column))]
+    return bool(texts) and all(text[0].isalpha() and text != UNCOMPUTED for text in texts)
+
+
+def _holds_names(table: Table, column: int) -> bool:
+    return len(set(table.names(column)) - {""}) == len(table.rows)
 
 
 def _label(cell: Cell) -> str:

@@ -141,7 +141,8 @@ def _records(table: Table, rows: list[Row], columns: _Columns) -> list[dict[str,
     cells: list[list[Any]] = []
     for heading, kind in columns.items() if rows else ():
         column = table.column(heading)
-        if (is_name := kind is Name or kind is str) or kind is bool or get_origin(kind) is Literal:
+        is_name = kind is Name or kind is str
+        if is_name or kind is bool or get_origin(kind) in (Literal,):
             names = dict(zip((row.number for row in table.rows), table.names(column), strict=True))
             texts = [names[row.number] for row in rows]
             cells.append(texts if is_name else [text.lower() for text in texts])

@@ -93,7 +93,10 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _as_windows_text(content: bytes, source: object, line: int, fix: str) -> str:
-    """No code page marks itself. Western text is read with a warning, and any other refused."""
+    """No code page marks itself. Western text is read with a warning, and any other refused.
+
+    Detectors such as charset-normalizer need prose: on a few names among numbers they mostly err.
+    """
     if b"\0" in content:
         return content.decode("latin-1")
     text = content.decode("cp1252", errors="replace")

@@ -136,7 +136,7 @@ def with_readings(
         document["uncertainty"] = {**document["uncertainty"], "components": outcomes}
         note(
             "readings: the model takes the RULs as independent, and as all known before period 1. "
-            "Wear stays random after an inspection, so the true cost of a booking is higher."
+            "Wear stays random after an inspection, so this understates the cost of a booking."
         )
     return document
 

@@ -6,6 +6,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import stochmaint as sm
 from stochmaint.cli.reading_options import _FLAGS
@@ -115,6 +117,15 @@ def test_an_unmarked_recovery_keeps_the_age_and_a_renewal_does_not():
     wear = np.arange(40.0) - np.repeat([0, 0, 8, 29], 10)
     lives = Readings("A" * 40, range(40), wear).lives
     assert [(life.times[0], life.ages[0]) for life in lives] == [(0, 0), (20, 20), (30, 0)]
+
+
+@given(st.integers(-13, 12), st.integers(-9, 9), st.sampled_from([1, -1]))
+def test_columns_noise_and_repairs_are_found_in_any_unit(level_power, time_power, sign):
+    wear = np.arange(30.0) % 20 + np.random.default_rng(1).normal(0, 0.6, (2, 30))
+    table = pd.DataFrame({"a": np.repeat(["A", "B"], 30), "b": np.tile(np.arange(30.0), 2)})
+    table["b"] *= 10.0**time_power
+    readings = read_readings(table.assign(c=sign * 10.0**level_power * wear.ravel()))
+    assert (readings.sign, [len(life.times) for life in readings.lives]) == (sign, [20, 10] * 2)
 
 
 def test_an_unused_column_of_conditions_is_pointed_out():

@@ -1,6 +1,7 @@
 import json
 import warnings
 from datetime import date, datetime
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -86,6 +87,13 @@ def test_frames_and_workbooks(tmp_path):
     assert read_readings(long) == read_readings(wide) == read_readings(wide.T) == CLEAN
     assert read_readings(tmp_path / "wear.xlsx") == CLEAN
     assert read_readings(tmp_path / "wear.xlsx", sheet="Wide") == CLEAN
+
+
+@pytest.mark.parametrize("name", ["wear.xls", "wear.ods"])
+def test_older_and_open_workbooks(name):
+    readings = read_readings(Path(__file__).parent / "workbooks" / name)
+    assert readings == Readings(["A", "A", "Bö", "Bö"], [0, 10, 0, 30], [0, 0.5, 0, 1.75])
+    assert readings.current("A").rows.tolist() == [4, 5]
 
 
 def test_numbered_units_under_a_corner_called_time(write):

@@ -25,6 +25,15 @@ def read_matrix(source, **options):
     return as_matrix(read_named(source, Path()), **options)
 
 
+@pytest.mark.filterwarnings("ignore::stochmaint.StochmaintWarning")
+@pytest.mark.parametrize("content", ["b,a,x\n2,1,T1\n4,3,T2", "x,a,Note,b\nT1,1,ok,2\nT2,3,,4"])
+def test_a_matrix_may_be_rearranged_and_hold_remarks(write, content):
+    expected = {"a": {"T1": 1, "T2": 3}, "b": {"T1": 2, "T2": 4}}
+    assert read_matrix(write(content)).to_dict() == expected
+    with pytest.raises(InputError, match="'1 mo' is not a finite number"):
+        read_matrix(write("x,a,b\nT1,1 mo,2"))
+
+
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     for title, rows in sheets.items():

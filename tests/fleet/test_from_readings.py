@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import stochmaint as sm
@@ -66,6 +68,24 @@ def test_outcomes_give_each_due_date_its_chance_under_the_law(load):
         mean = np.trapezoid(np.append(1, 1 - fails_by(grid[1:], margin)), grid)
         assert np.dot(unit.rul, unit.probabilities) == pytest.approx(mean, rel=1e-4)
     assert any("all known before period 1" in note for note in problem.notes)
+
+
+@settings(max_examples=6)
+@given(st.integers(-9, 9), st.integers(-9, 9))
+def test_the_outcomes_do_not_depend_on_units(load, level_power, time_power):
+    def outcomes(level, time):
+        problem = load(
+            (WEAR * level).set_axis(TIMES * time, axis="columns"),
+            {"failure_threshold": LIMIT * level},
+            period_length=2 * time,
+            component_types=[GEARBOX | {"threshold": time, "repair_time": time / 2}],
+            uncertainty=PRICES,
+        )
+        units = problem.uncertainty.components
+        return np.hstack([[np.divide(unit.rul, time), unit.probabilities] for unit in units])
+
+    scaled = outcomes(10.0**level_power, 10.0**time_power)
+    assert scaled == pytest.approx(outcomes(1, 1), rel=1e-4)
 
 
 def test_a_booking_is_planned_from_readings(load):
