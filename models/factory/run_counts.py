@@ -45,7 +45,8 @@ def build(problem: FactoryProblem, checkpoint: Callable[[], None]) -> pyo.Concre
 
     model.rules = pyo.ConstraintList()
     model.rules.add(sum(model.periods_at.values()) <= problem.periods)
-    model.rules.add(total(lambda option: option.actions, *options) <= problem.max_actions)
+    model.actions = pyo.Var([p.name for p in problem.processes], domain=pyo.NonNegativeIntegers)
+    model.rules.add(sum(model.actions.values()) <= problem.max_actions)
     for process in problem.processes:
         checkpoint()
         systems = [(process.name, number + 1) for number in range(process.systems)]
@@ -53,6 +54,7 @@ def build(problem: FactoryProblem, checkpoint: Callable[[], None]) -> pyo.Concre
             runs = sum(model.runs_at[*system, level] for level in model.levels)
             model.rules.add(total(lambda _: 1, system) == 1)
             model.rules.add(runs <= total(lambda option: option.runs, system))
+        model.rules.add(total(lambda o: o.actions, *systems) == model.actions[process.name])
         for level, periods in model.periods_at.items():
             needed = math.ceil(levels[level] * process.systems)
             model.rules.add(sum(model.runs_at[*s, level] for s in systems) == needed * periods)
