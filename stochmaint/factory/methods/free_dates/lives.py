@@ -58,15 +58,13 @@ def lives_of(problem: FactoryProblem, limit: float) -> Lives:
 
 @jit
 def standard_score(room: float, mean: float, variance: float, third: float) -> float:
-    """How far `room` is above a wear with these moments, by Wilson and Hilferty's cube root."""
+    """How far `room` is above a wear with these moments, by the normal power approximation."""
     if variance < 1e-18:
         return CERTAIN if room > mean else -CERTAIN
     sd = math.sqrt(variance)
-    score, skew = (room - mean) / sd, max(third / (variance * sd), 1e-6)
-    base = 1 + score * skew / 2
-    if base <= 0:
-        return -CERTAIN
-    return min(6 / skew * (float(np.cbrt(base)) - 1) + skew / 6, CERTAIN)
+    bend = max(third, 0.0) / (6 * variance * sd)
+    shifted = (room - mean) / sd + bend
+    return min(2 * shifted / (1 + math.sqrt(max(1 + 4 * bend * shifted, 0.0))), CERTAIN)
 
 
 @jit

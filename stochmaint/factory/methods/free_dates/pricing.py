@@ -59,11 +59,14 @@ def _write_menu(
     slot, has_spares = menus.slot[group], plant.size[group] > plant.required[group]
     exposures, rules = menus.exposures[group, slot], menus.rules[group, slot]
     built = np.full((len(lives.rules), 3), np.inf)
-    fewest, least_empty = np.inf, np.inf
+    fewest, least_empty, refused = np.inf, np.inf, np.full(2, np.inf)
     for rule in range(len(built)):
-        if lives.rules[rule, 1] and not has_spares:
+        least, spread = lives.rules[rule, 0], int(lives.rules[rule, 1])
+        same = least > refused[spread] and lives.rules[rule, 2] == np.inf
+        if same or (spread and not has_spares):
             continue
         actions, empty, exposure = build(plant, lives, group, runs, rule, schedule)
+        refused[spread] = schedule.refused[0]
         built[rule, 0], built[rule, 1], built[rule, 2] = actions, empty, exposure
         if empty < least_empty or (empty == least_empty and actions < fewest):
             fewest, least_empty = actions, empty

@@ -37,6 +37,8 @@ class Schedule(NamedTuple):
     uses: Integers
     at_last_use: Floats
     """The life's standard score, or its expected failures, when it last worked."""
+    refused: Floats
+    """One number: the highest score that the rule refused. Any rule above it builds the same."""
 
 
 def empty_schedule(plant: Plant) -> Schedule:
@@ -49,6 +51,7 @@ def empty_schedule(plant: Plant) -> Schedule:
         birth=np.zeros(most, np.int64),
         uses=np.zeros(most, np.int64),
         at_last_use=np.zeros(most),
+        refused=np.zeros(1),
     )
 
 
@@ -57,7 +60,7 @@ def build(
     plant: Plant, lives: Lives, group: int, runs: Flags, rule: int, schedule: Schedule
 ) -> tuple[int, int, float]:
     """Fill `schedule`. Returns its actions, the places in a crew left empty and its exposure."""
-    working, windows, room, sums, birth, uses, last_score = schedule
+    working, windows, room, sums, birth, uses, last_score, refused = schedule
     moments, initial = lives.moments[group], plant.margin[group]
     count, duration, fresh = plant.size[group], plant.duration[group], plant.restored[group]
     least, spread, most_actions = lives.rules[rule, 0], lives.rules[rule, 1], lives.rules[rule, 2]
@@ -71,6 +74,12 @@ def build(
             sums[component, 1] + idle * moments[standby, 1],
             sums[component, 2] + idle * moments[standby, 2],
         )
+
+    def is_fit(component: int, period: int, least: float) -> bool:
+        score = score_at(component, period)
+        if score < least:
+            refused[0] = max(refused[0], score)
+        return score >= least
 
     def work(component: int, period: int) -> None:
         working[component, period], last_score[component] = True, score_at(component, period)
@@ -100,7 +109,7 @@ def build(
                 continue
             left = room[component] - sums[component, 0]
             value = left if spread else -left
-            if value > merit and (left > -1 or may_fail) and score_at(component, period) >= score:
+            if value > merit and (left > -1 or may_fail) and is_fit(component, period, score):
                 best, merit = component, value
         return best
 
@@ -123,7 +132,7 @@ def build(
                     best, earliest, latest = component, first, last
         return best, earliest, latest
 
-    actions, empty, hazard = 0, 0, 0.0
+    actions, empty, hazard, refused[0] = 0, 0, 0.0, -np.inf
     for component in range(count):
         working[component, :] = False
         due = int(initial[component] <= 0)
@@ -142,7 +151,7 @@ def build(
                     windows[actions, 0], windows[actions, 1] = component, earliest
                     windows[actions, 2] = latest
                     actions += 1
-                    if score_at(component, period) < least and not may_fail:
+                    if not (may_fail or is_fit(component, period, least)):
                         component = -1
             if component < 0 and may_fail:
                 component = fittest(period, -np.inf)
@@ -162,7 +171,7 @@ def _cost_of_failures(
     plant: Plant, lives: Lives, group: int, runs: Flags, schedule: Schedule, actions: int
 ) -> float:
     """Each failure has its price, and stops the system unless an idle component can stand in."""
-    working, windows, room, sums, usable_from, _, counted = schedule
+    working, windows, room, sums, usable_from, _, counted, _ = schedule
     moments, count, duration = lives.moments[group], plant.size[group], plant.duration[group]
     fresh, standby, cost = plant.restored[group], len(runs), 0.0
 
