@@ -10,7 +10,7 @@ from pydantic import Field
 from stochmaint.base.errors import InputError, suggest
 from stochmaint.base.intervals import stream
 from stochmaint.models.data import Data, Periods, PositiveCount
-from stochmaint.models.factory.problem import FactoryProblem
+from stochmaint.models.factory.problem import MOST_COMPONENT_PERIODS, FactoryProblem
 from stochmaint.models.factory.uncertainty import Uncertainty
 
 _DECLINE = 0.002  # Of the operating rate in each period, as in the paper's Table 8.
@@ -81,6 +81,15 @@ def generate(
         periods=ranges.periods if periods is None else periods,
     )
     actions = round(20 * max(1, size.processes * size.periods / _LARGEST_SIZE))
+    made, components = [], 0
+    for index in range(size.processes):
+        made.append(_process(index, ranges, size.periods, stream(seed, index)))
+        components += sum(np.size(kind["initial_rul"]) for kind in made[-1]["component_types"])
+        if components * size.periods > MOST_COMPONENT_PERIODS:
+            raise InputError(
+                f"processes: the factory would pass the limit of {MOST_COMPONENT_PERIODS:,} "
+                f"component-periods; ask for at most {index} processes, or for fewer periods"
+            )
     return FactoryProblem.from_dict(
         {
             "periods": size.periods,
@@ -89,10 +98,7 @@ def generate(
             "maintenance_cost": 100,
             "budget": 100 * actions if budget is None else budget,
             "max_maintenance_per_period": round(5 * max(1, size.processes / 8)),
-            "processes": [
-                _process(index, ranges, size.periods, stream(seed, index))
-                for index in range(size.processes)
-            ],
+            "processes": made,
             "uncertainty": uncertainty,
         }
     )

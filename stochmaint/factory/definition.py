@@ -33,6 +33,7 @@ class Factory(Definition[FactoryProblem, FactoryPlan]):
         "output": "stochmaint.factory.plots:output",
         "rul": "stochmaint.factory.plots:rul_tracks",
         "risk": "stochmaint.factory.plots:risk",
+        "values": "stochmaint.two_stage.plots:plot_values",
         "progress": "stochmaint.reports.progress_plot:plot_progress",
     }
     formulations: ClassVar[Mapping[str, str]] = {

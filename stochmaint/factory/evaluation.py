@@ -26,6 +26,8 @@ DEFAULT_SAMPLES = 100_000
 EVALUATION, CONFIRMATION, SEARCH, SELECTION = range(4)
 """The purposes of random numbers. Each has its own."""
 
+_NO_RISK = 1e-12  # The calculation's own rounding.
+
 
 def evaluate(problem: FactoryProblem, plan: FactoryPlan, run: Run) -> Solution:
     """Under uncertainty the plan's dates are taken as given, whichever model set them."""
@@ -49,7 +51,9 @@ def evaluate(problem: FactoryProblem, plan: FactoryPlan, run: Run) -> Solution:
             f"The plan's risk of {judged.risk.probability:.3g} is above "
             f"max_risk = {problem.max_risk:g}."
         )
-    return replace(judged, check=judged.check or (verdict if as_planned.violations else as_planned))
+    if problem.has_band and not as_planned.violations:  # Show the RULs that explain the dates.
+        return replace(judged, check=as_planned)
+    return judged
 
 
 def simulated(
@@ -85,11 +89,15 @@ def assess(
 ) -> Solution:
     """A simulated plan's figures. With `unplanned_cost`, its objective is its mean cost."""
     risk, scale = proportion_estimate(tally.events, tally.samples), problem.period_penalty
-    priced = confidence = None
+    checked, confidence = check(problem, plan, dated=True), None
+    planned, unseen = checked.objective or 0.0, unseen_risk(calculated, tally.samples)
+    worst = cost_of_a_failure(problem)
+    worst_loss = worst - (problem.unplanned_cost or 0.0)
     if problem.unplanned_cost is not None:
-        cost = mean_of(tally.costs[0])
-        priced = replace(check(problem, plan), objective=cost.value)
+        cost = mean_of(tally.costs[0], least=planned, unseen=unseen * worst)
+        checked = replace(checked, objective=cost.value)
         confidence = Confidence(LEVEL, cost.low, cost.high, tally.samples)
+    loss = mean_of(tally.losses, scale, least=planned, unseen=unseen * worst_loss)
     losses = _distribution(tally.losses, scale, tally.samples)
     components = pd.DataFrame(
         [(*group.key, n + 1) for group in problem.groups() for n in range(group.kind.count)],
@@ -99,14 +107,14 @@ def assess(
     periods = pd.DataFrame({"period": np.arange(1, problem.periods + 1)})
     return Solution(
         plan,
-        check=priced,
+        check=checked,
         confidence=confidence,
         risk=Risk(risk.value, risk.low, risk.high, LEVEL, tally.samples),
         metrics={
             "calculated_risk": calculated,
-            **_columns("realised_loss", mean_of(tally.losses, scale)),
+            **_columns("realised_loss", loss),
             **_columns("realised_loss_p95", _percentile(losses, 0.95, tally.samples)),
-            **_columns("unplanned_actions", mean_of(tally.unplanned)),
+            **_columns("unplanned_actions", mean_of(tally.unplanned, least=0, unseen=unseen)),
         },
         tables={
             "component_risk": by_component[by_component.probability > 0].sort_values(
@@ -148,12 +156,29 @@ def _distribution(counts: Mapping[float, int], scale: float, samples: int) -> pd
     return pd.DataFrame({"loss": scale * np.array(values)}).join(shares)
 
 
-def mean_of(counts: Mapping[Any, int], scale: float = 1.0, *, signed: bool = False) -> Estimate:
-    """The mean of counted outcomes. Unless they are `signed`, its interval ends at 0."""
+def mean_of(
+    counts: Mapping[Any, int], scale: float = 1.0, *, least: float = -math.inf, unseen: float = 0.0
+) -> Estimate:
+    """The mean of counted outcomes, with Student's interval from `least` up, plus `unseen`."""
     values, weights = scale * np.array(list(counts), dtype=float), list(counts.values())
-    mean, samples = float(np.average(values, weights=weights)), sum(weights)
-    half_width = float(student_margin(np.average((values - mean) ** 2, weights=weights), samples))
-    return Estimate(mean, max(mean - half_width, -math.inf if signed else 0.0), mean + half_width)
+    if len(values) == 1:
+        mean, margin = float(values[0]), 0.0
+    else:
+        mean = float(np.average(values, weights=weights))
+        variance = np.average((values - mean) ** 2, weights=weights)
+        margin = float(student_margin(variance, sum(weights)))
+    return Estimate(mean, min(max(mean - margin, least), mean), mean + margin + unseen)
+
+
+def unseen_risk(calculated: float, samples: int) -> float:
+    """The chance of failures too rare to show in the samples, which Student's interval misses."""
+    return min(calculated, proportion_estimate(0, samples).high) if calculated > _NO_RISK else 0.0
+
+
+def cost_of_a_failure(problem: FactoryProblem) -> float:
+    """Its price, and all output for the longest maintenance."""
+    longest = max(k.maintenance_duration for p in problem.processes for k in p.component_types)
+    return (problem.unplanned_cost or 0.0) + problem.period_penalty * longest
 
 
 def _percentile(losses: pd.DataFrame, share: float, samples: int) -> Estimate:

@@ -9,6 +9,7 @@ from stochmaint.base.errors import InputError
 from stochmaint.core.result import Result
 from stochmaint.models.factory.checker import SYSTEM_STATES
 from stochmaint.reports import plotting, schedule_plots
+from stochmaint.reports.digits import rounded_to_error
 from stochmaint.reports.plotting import BLUE, RED, YELLOW, literal, new_figure
 
 _STATE_COLOURS = dict(zip(SYSTEM_STATES, (BLUE, RED, YELLOW, "#DDDDDD"), strict=True))
@@ -38,7 +39,7 @@ def output(result: Result) -> Figure:
     figure, (made, started) = new_figure(2, size=(8, 5), sharex=True, height_ratios=(2, 1))
     made.bar(table.period, table.output, color=BLUE, label="made")
     made.bar(table.period, table.lost_output, bottom=table.output, color="#DDDDDD", label="lost")
-    made.set_ylabel("Output (units)")
+    made.set_ylabel("Output")
     started.bar(table.period, table.maintenance_starts, color=RED)
     if problem.max_maintenance_per_period <= 3 * max(table.maintenance_starts.max(), 2):
         started.axhline(problem.max_maintenance_per_period, color="black", ls="--", label="cap")
@@ -87,11 +88,11 @@ def risk(result: Result) -> Figure:
     lost.errorbar(losses.loss, losses.probability, error_bars(losses), fmt="o", ms=4, color=BLUE)
     planned = result.problem.loss_penalty * result.metrics["lost_output"]
     lost.axvline(planned, color="black", ls="--", lw=1, label="planned")
-    lost.set(yscale="log", xlabel="Loss (penalty)", ylabel="Probability", title="Realised loss")
+    lost.set(
+        yscale="log", xlabel="Penalty for lost output", ylabel="Probability", title="Realised loss"
+    )
     lost.set_ylim(0.5 / result.risk.samples, 1.5)
     lost.legend(frameon=False)
-    figure.suptitle(
-        f"Risk {result.risk.probability:.3g} (95% interval {result.risk.low:.3g} to "
-        f"{result.risk.high:.3g}, {result.risk.samples:,} samples)"
-    )
+    value, low, high = rounded_to_error(result.risk.probability, result.risk.low, result.risk.high)
+    figure.suptitle(f"Risk {value} (95% interval {low} to {high}, {result.risk.samples:,} samples)")
     return figure

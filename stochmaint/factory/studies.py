@@ -4,7 +4,7 @@ Further keyword arguments go to `stochmaint.sweep`. `time_limit` is for each run
 """
 
 from collections.abc import Callable, Iterable
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +77,7 @@ def budget_study(
 
 
 def with_levels(problem: FactoryProblem, **levels: float) -> FactoryProblem:
-    """The problem with its own deviations, and only these confidence levels or this risk limit."""
+    """The problem with its own deviations, and only this way of planning for them."""
     if (given := problem.uncertainty) is None:
         raise InputError("uncertainty: is missing; give its standby_sd and operating_sd")
     deviations = {"standby_sd": given.standby_sd, "operating_sd": given.operating_sd}
@@ -89,6 +89,7 @@ def risk_study(
     gamma2: Iterable[float] = (0.7, 0.9, 0.99),
     max_risk: Iterable[float] = (0.2, 0.05, 0.01),
     *,
+    unplanned_cost: float | None = None,
     samples: int = 100_000,
     seed: int = 0,
     **options: Any,
@@ -97,24 +98,30 @@ def risk_study(
 
     M2 takes gamma1 = 1 - gamma2. Every plan is judged by `evaluate`, on numbers that no search
     has seen. `options` go to `solve`. After Ctrl-C the rows so far are returned.
+
+    With an `unplanned_cost`, by default the problem's, a last row has the plan of least expected
+    cost, and every row has its `expected_cost`.
     """
     problem = api.as_problem_of(FactoryProblem, problem)
     plain = with_levels(problem)
-    runs: list[tuple[Literal["M1", "M2", "max_risk"], float, FactoryProblem]] = [
+    price = problem.unplanned_cost if unplanned_cost is None else unplanned_cost
+    judge = plain if price is None else with_levels(problem, unplanned_cost=price)
+    runs = [
         ("M1", 0.5, plain),
         *(("M2", g, with_levels(problem, gamma1=1 - g, gamma2=g)) for g in gamma2),
         *(("max_risk", limit, with_levels(problem, max_risk=limit)) for limit in max_risk),
+        *([] if price is None else [("unplanned_cost", price, judge)]),
     ]
     rows = []
     for approach, level, changed in runs:
         result = api.solve(changed, seed=seed, **_DEFAULTS | options)
-        rows.append({"approach": approach, "level": level} | _judged(plain, result, samples, seed))
+        rows.append({"approach": approach, "level": level} | _judged(judge, result, samples, seed))
         if result.interrupted:
             break
     return pd.DataFrame(rows)
 
 
-def _judged(plain: FactoryProblem, result: Result, samples: int, seed: int) -> dict[str, Any]:
+def _judged(problem: FactoryProblem, result: Result, samples: int, seed: int) -> dict[str, Any]:
     row: dict[str, Any] = {
         "status": result.status,
         "objective": result.objective,
@@ -124,10 +131,13 @@ def _judged(plain: FactoryProblem, result: Result, samples: int, seed: int) -> d
     names = ("realised_loss", "realised_loss_low", "realised_loss_high")
     row |= dict.fromkeys(("risk", "risk_low", "risk_high", *names), np.nan)
     if result.plan is not None:
-        judged = api.evaluate(plain, result, samples=samples, seed=seed)
+        judged = api.evaluate(problem, result, samples=samples, seed=seed)
         assert judged.risk is not None
         row |= {name: judged.metrics[name] for name in names}
         row.update(
             risk=judged.risk.probability, risk_low=judged.risk.low, risk_high=judged.risk.high
         )
+        if cost := judged.confidence:
+            row["expected_cost"] = judged.objective
+            row.update(expected_cost_low=cost.low, expected_cost_high=cost.high)
     return row | {"seconds": result.seconds}

@@ -9,7 +9,8 @@ from stochmaint.factory.plots import error_bars
 from stochmaint.reports import plotting
 from stochmaint.reports.plotting import BLUE, GREEN, ORANGE, RED, SKY, literal, new_figure
 
-_LOSS = "Planned loss (penalty)"
+_LOSS = "Planned penalty for lost output"
+_EXPECTED = "Expected cost of lost output and failures"
 _MARKERS = "osD^vP*X"
 
 
@@ -26,7 +27,7 @@ def plot_budget_study(table: pd.DataFrame) -> Figure:
     solved = _solved(table, "budget_study", "budget").sort_values("budget")
     figure, (axes,) = new_figure()
     axes.plot(solved.budget, solved.objective, "o-", color=BLUE, label="best plan")
-    if (solved.objective - solved.bound > 1e-6).any():
+    if (solved.bound < (1 - 1e-6) * solved.objective).any():
         axes.fill_between(
             solved.budget,
             solved.bound,
@@ -43,36 +44,50 @@ def plot_budget_study(table: pd.DataFrame) -> Figure:
 
 
 def plot_risk_study(table: pd.DataFrame) -> Figure:
-    """Planned loss against simulated risk with its 95% interval, from `risk_study`."""
+    """Cost against simulated risk, with 95% intervals, from `risk_study`.
+
+    The cost is the expected one if failures have a price, and else the planned loss.
+    """
     solved = _solved(table, "risk_study", "approach", "risk")
     figure, (axes,) = new_figure(size=(8, 5))
     looks = {
-        "M1": ("black", "o", "M1, at the mean rates", 1),
+        "M1": ("black", "o", "M1, at the mean rates", 0),
         "M2": (ORANGE, "s", "M2, labelled with Γ₂", 1),
         "max_risk": (GREEN, "D", "max_risk, labelled with the limit", -1),
+        "unplanned_cost": (BLUE, "*", "least expected cost", 0),
     }
+    priced = "expected_cost" in solved
+    solved = solved.assign(cost=solved.expected_cost if priced else solved.objective)
     # A plan that never failed is drawn at its interval's upper end, as the scale has no zero.
     solved = solved.assign(risk=solved.risk.where(solved.risk > 0, solved.risk_high))
     for approach, (colour, marker, label, side) in looks.items():
         if (rows := solved[solved.approach == approach]).empty:
             continue
-        bars = error_bars(rows, "risk", "risk_")
-        axes.errorbar(rows.risk, rows.objective, xerr=bars, fmt=marker, color=colour, label=label)
-        if approach != "M1":
+        axes.errorbar(
+            rows.risk,
+            rows.cost,
+            xerr=error_bars(rows, "risk", "risk_"),
+            yerr=error_bars(rows, "expected_cost", "expected_cost_") if priced else None,
+            fmt=marker,
+            markersize=12 if marker == "*" else 6,
+            color=colour,
+            label=label,
+        )
+        if side:
             _label_points(axes, rows, side)
     axes.set(xscale="log", xlabel="Simulated probability of work at or below a threshold")
     axes.set_xlim(solved.risk.min() / 3, min(3 * solved.risk.max(), 1.3))
-    top = 1.15 * solved.objective.max() or 1
-    axes.set(ylabel=_LOSS, ylim=(-0.08 * top, top))
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    top = 1.15 * solved.cost.max() or 1
+    axes.set(ylabel=_EXPECTED if priced else _LOSS, ylim=(-0.08 * top, top))
+    figure.legend(loc="outside upper center", ncols=2 if priced else 3, frameon=False)
     return figure
 
 
 def _label_points(axes: Axes, rows: pd.DataFrame, side: int) -> None:
-    for _, same in rows.groupby(["risk", "objective"]):
+    for _, same in rows.groupby(["risk", "cost"]):
         axes.annotate(
             ", ".join(f"{level:g}" for level in same.level),
-            (same.risk.iloc[0], same.objective.iloc[0]),
+            (same.risk.iloc[0], same.cost.iloc[0]),
             xytext=(0, 11 * side),
             textcoords="offset points",
             ha="center",

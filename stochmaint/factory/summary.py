@@ -6,6 +6,7 @@ import pandas as pd
 
 from stochmaint.core.result import Result
 from stochmaint.models.factory.checker import MAINTENANCE
+from stochmaint.reports.digits import estimate
 from stochmaint.reports.summary import Section, listing, number
 
 _MOST_AT_RISK = 5
@@ -33,7 +34,7 @@ def _output(result: Result) -> Section:
         f"{result.metrics['availability']:.1%} of the ideal output is made, and "
         f"{number(result.metrics['lost_output'])} is lost in these periods."
     )
-    table = short[["period", "output"]].round(2).assign(down_for_maintenance=reasons)
+    table = short[["period", "output"]].assign(down_for_maintenance=reasons)
     return Section("Output", [line], table)
 
 
@@ -42,7 +43,7 @@ def _maintenance(result: Result) -> Section:
     schedule = "The components to work in each period are in the plan's table 'working'."
     if actions.empty:
         return Section("Maintenance", [f"None is needed. {schedule}"])
-    table = actions.merge(result.tables["rul"]).sort_values("period", kind="stable").round(2)
+    table = actions.merge(result.tables["rul"]).sort_values("period", kind="stable")
     line = (
         f"Start {len(actions)} action{'s' * (len(actions) > 1)}, for "
         f"{number(result.metrics['maintenance_spend'])} of the budget of "
@@ -56,23 +57,23 @@ def _maintenance(result: Result) -> Section:
 
 def _risk(result: Result) -> Iterator[Section]:
     def with_interval(name: str) -> str:
-        value, low, high = (result.metrics[name + end] for end in ("", "_low", "_high"))
-        return f"{value:,.5g} (95% interval {low:,.5g} to {high:,.5g})"
+        return estimate(*(result.metrics[name + end] for end in ("", "_low", "_high")))
 
     periods = result.tables["period_risk"].nlargest(3, "probability").query("probability > 0")
     lines = [
         "The risk is the probability that some component is put to work at or below its "
-        f"threshold. By calculation it is at most {result.metrics['calculated_risk']:.4g}.",
+        f"threshold. By calculation it is at most {number(result.metrics['calculated_risk'])}.",
         "If each such component is maintained at once and a standby one stands in, the mean "
         f"loss is {with_interval('realised_loss')}, and 95% of losses are at most "
         f"{number(result.metrics['realised_loss_p95'])}.",
-        f"Mean unplanned actions: {with_interval('unplanned_actions')}.",
+        f"Mean unplanned actions: {with_interval('unplanned_actions')}. "
+        "The ranges are 95% intervals.",
     ]
     if not periods.empty:
         pairs = zip(periods.period, periods.probability, strict=True)
-        worst = listing(f"{period} ({probability:.3g})" for period, probability in pairs)
+        worst = listing(f"{period} ({probability:.2g})" for period, probability in pairs)
         lines.append(f"Periods most at risk: {worst}.")
     yield Section("Risk", lines)
     components: pd.DataFrame = result.tables["component_risk"].head(_MOST_AT_RISK)
     if not components.empty:
-        yield Section("Components most at risk", table=components.round(5))
+        yield Section("Components most at risk", table=components)

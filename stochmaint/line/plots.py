@@ -21,11 +21,11 @@ def production(result: Result) -> Figure:
     made.bar(table.period, table.quantity, color=BLUE, label="production")
     made.stairs(table.demand, edges, baseline=None, color="black", lw=1.5, label="demand")
     made.axhline(result.problem.capacity, color="black", ls=":", lw=1, label="capacity")
-    made.set_ylabel("Units in the period")
+    made.set_ylabel("Quantity")
     held.bar(table.period, table.inventory.clip(lower=0), color=GREEN, label="stock")
     held.bar(table.period, table.inventory.clip(upper=0), color=RED, label="backlog")
     held.axhline(0, color="black", lw=0.8)
-    held.set(xlabel="Period", ylabel="Inventory at its end (units)", xlim=(edges[0], edges[-1]))
+    held.set(xlabel="Period", ylabel="Inventory at the period's end", xlim=(edges[0], edges[-1]))
     held.use_sticky_edges = False
     for count, period in enumerate(table.period[~table.running]):
         label = None if count else "line stopped"
@@ -45,7 +45,7 @@ def schedule(result: Result) -> Figure:
         for number in range(len(stage.components))
     ]
     colours = {"working": BLUE, "standby": _PALE, "maintenance": RED}
-    return _chart("Schedule of each component", names, result.tables["rul"].state, colours)
+    return _chart("What each component does", names, result.tables["rul"].state, colours)
 
 
 def states(result: Result) -> Figure:

@@ -111,3 +111,10 @@ def test_loading_a_factory_imports_no_heavy_library():
         "print({'pyomo', 'numba', 'matplotlib', 'scipy.stats'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_huge_factory_is_refused_before_it_is_drawn():
+    with pytest.raises(sm.InputError, match=r"component-periods; ask for at most \d+ processes"):
+        sm.factory.generate(processes=1000, periods=1000)
+    with pytest.raises(sm.InputError, match="processes"):
+        sm.factory.generate(processes=10**8)

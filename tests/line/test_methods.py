@@ -30,6 +30,13 @@ def test_tiny_line_costs_225(method):
     assert_optimal(sm.solve(line(), method), 225)
 
 
+def test_paper_proves_the_tiny_line_with_tiny_costs():
+    names = ("maintenance_cost", "failure_cost", "holding_cost", "shortage_cost")
+    problem = line(**{name: 1e-8 * getattr(line(), name) for name in names})
+    result = sm.solve(problem, "paper", time_limit=60)
+    assert (result.status, result.objective / 1e-8) == ("optimal", pytest.approx(225))
+
+
 def test_tiny_line_is_the_reference_case(shared):
     assert sm.load(shared / "cases" / "line-tiny.json") == line()
     assert enumerated(line()) == 225
@@ -120,7 +127,7 @@ def test_the_size_of_the_numbers_does_not_matter():
     assert sm.solve(huge).objective == pytest.approx(225)
 
 
-@pytest.mark.parametrize("method", ["fast"])
+@pytest.mark.parametrize("method", ["fast", "paper"])
 @settings(max_examples=settings().max_examples // 2)
 @given(lines(periods=5), st.integers(-13, 12), st.integers(-9, 9))
 def test_units_of_cost_and_of_rul_do_not_matter(method, problem, cost_power, rul_power):

@@ -10,8 +10,10 @@ from stochmaint.factory.evaluation import (
     DEFAULT_SAMPLES,
     SELECTION,
     assess,
+    cost_of_a_failure,
     mean_of,
     simulated,
+    unseen_risk,
 )
 from stochmaint.factory.methods import fast
 from stochmaint.factory.methods.free_dates.bounds import relax_to_counts
@@ -23,7 +25,7 @@ from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.models.factory.risk import calculated_risk
 
-_FINALISTS, _SELECTION_SAMPLES, _NO_RISK = 4, 10_000, 1e-10
+_FINALISTS, _SELECTION_SAMPLES = 4, 10_000
 
 
 def solve(problem: FactoryProblem, run: Run) -> Solution:
@@ -42,18 +44,20 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
     tally = simulated(problem, plan, samples, run, CONFIRMATION, rivals=baseline)
     solution = assess(problem, plan, risk, tally)
     assert solution.confidence is not None
-    rp, values = mean_of(tally.costs[0]), {}
-    intervals = {"RP": (rp.low, rp.high)}
-    if baseline:
-        eev, vss = mean_of(tally.costs[1]), mean_of(tally.savings[0], signed=True)
+    rp, values = mean_of(tally.costs[0]).value, {}
+    intervals = {"RP": (solution.confidence.low, solution.confidence.high)}
+    if ev_plan is not None:
+        assert ev is not None
+        ours, theirs = (
+            cost_of_a_failure(problem) * unseen_risk(chance, tally.samples)
+            for chance in (risk, calculated_risk(problem, ev_plan))
+        )
+        eev, vss = mean_of(tally.costs[1], least=ev, unseen=theirs), mean_of(tally.savings[0])
         values = {"ev": ev, "eev": eev.value, "vss": vss.value}
-        intervals |= {"EEV": (eev.low, eev.high), "VSS": (vss.low, vss.high)}
+        paired = (0.0, 0.0) if plan is ev_plan else (vss.low - ours, vss.high + theirs)
+        intervals |= {"EEV": (eev.low, eev.high), "VSS": paired}
     confidence = replace(solution.confidence, intervals=intervals)
-    # Beside an estimate that may lie below it, a bound would pass for a proof of optimality.
-    shown = bound if bound < rp.low or risk <= _NO_RISK else None
-    if shown is None:
-        confidence = replace(confidence, gap_upper=max(rp.high - bound, 0.0))
-    return replace(solution, bound=shown, values=Values(rp.value, **values), confidence=confidence)
+    return replace(solution, bound=bound, values=Values(rp, **values), confidence=confidence)
 
 
 def _expected_value_plan(
