@@ -27,7 +27,7 @@ def _policy(result: Result) -> Section:
     preventive, economic, structural = map(as_chance, policy.thresholds)
     lines = [
         "The cost above is this policy's long-run cost per time unit.",
-        f"Inspect every {number(policy.interval)} time units. Replace what has failed, and each "
+        f"Inspect every {_rough(policy.interval)} time units. Replace what has failed, and each "
         "component whose chance of surviving to the next inspection is at most:",
         f"  {preventive} in any case (preventive)",
         f"  {economic} if there is a visit anyway (economic)",
@@ -53,9 +53,7 @@ def _long_run(result: Result) -> Section:
         lines.append("Every inspection led to a visit.")
     costs = result.tables["costs"]
     costs["item"] = costs["item"].str.replace("_", " ")
-    costs["cost_rate"] = list(
-        map(estimate, costs["cost_rate"], costs.pop("low"), costs.pop("high"))
-    )
+    costs["cost_rate"] = list(map(_shown, costs["cost_rate"], costs.pop("low"), costs.pop("high")))
     return Section("In the long run", lines, costs)
 
 
@@ -64,7 +62,7 @@ def _baseline(result: Result) -> Section:
     baseline = baseline_of(result)
     low, high = result.confidence.intervals["saving_percent"]
     lines = [
-        f"The baseline inspects every {number(baseline.interval)} time units with the thresholds "
+        f"The baseline inspects every {_rough(baseline.interval)} time units with the thresholds "
         f"{', '.join(map(as_chance, baseline.thresholds))}.",
         f"It costs {_estimate(result, 'baseline_cost')}.",
         f"Saving in percent, on the same random numbers: {_estimate(result, 'saving_percent')}",
@@ -83,4 +81,13 @@ def _today(result: Result) -> Section:
 def _estimate(result: Result, name: str, unit: float = 1.0) -> str:
     assert result.confidence is not None
     figures = (result.metrics[name], *result.confidence.intervals[name])
-    return estimate(*(unit * cast(float, figure) for figure in figures))
+    return _shown(*(unit * cast(float, figure) for figure in figures))
+
+
+def _rough(interval: float) -> str:
+    return number(float(f"{interval:.4g}"))
+
+
+def _shown(value: float, low: float, high: float) -> str:
+    """An interval too narrow to show in the usual digits is left out."""
+    return number(value) if number(low) == number(high) else estimate(value, low, high)

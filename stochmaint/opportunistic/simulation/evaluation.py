@@ -17,7 +17,7 @@ from stochmaint.opportunistic.simulation import estimates, kernel
 from stochmaint.opportunistic.simulation.simulator import Simulator, Tally
 from stochmaint.reports.summary import listing
 
-_SAMPLES, _FEWEST_SAMPLES = 1_000_000, 10_000
+_SAMPLES, _DRAWN_SAMPLES, _FEWEST_SAMPLES = 1_000_000, 300_000, 10_000
 _FEWEST_REPLACEMENTS = 30
 _UNSEEN_FAILURES = 3
 """An event that a sample never shows may still be due this often in it, at 95%."""
@@ -74,7 +74,7 @@ def price(simulator: Simulator, policy: Policy, baseline: Policy | None = None) 
 def _default_samples(problem: OpportunisticProblem) -> int:
     """Fewer where whole lives are drawn, which is slower."""
     drawn = sum(component.outlook is not None for component in problem.components)
-    return max(_SAMPLES // max(drawn, 1), _FEWEST_SAMPLES)
+    return max(_DRAWN_SAMPLES // drawn, _FEWEST_SAMPLES) if drawn else _SAMPLES
 
 
 def _say_what_is_left_out(simulator: Simulator) -> None:

@@ -25,6 +25,8 @@ INSPECTIONS, VISITS, STOPPAGES, LOST_INTERVALS = range(4)
 
 _HALVINGS = 3
 
+Path = NDArray[np.float32]
+
 
 class System(NamedTuple):
     """The components. Those on the path of i are `paths[path_starts[i] : path_starts[i + 1]]`."""
@@ -54,7 +56,7 @@ class Lives(NamedTuple):
     """
 
     rows: NDArray[np.int64]
-    paths: NDArray[np.float32]
+    paths: Path
     ends: NDArray[np.int64]
     late_rise: Floats
     step: Floats
@@ -92,9 +94,10 @@ def advance(
         centre[i], spread[i] = gamma_constants(shape[i])
     is_off = np.zeros(size, np.uint8)
     taken_off = np.empty(size + 1, np.uint32)
+    rows, drawn, ends, late_rise, _, steps, age, current, _ = lives
     slots, moments, used_up = np.full(size, -1), np.ones(size), False
-    for slot, i in enumerate(lives.rows):
-        slots[i] = slot
+    for slot in range(len(rows)):
+        slots[rows[slot]] = slot
 
     for inspection in range(start, stop):
         place = inspection * size
@@ -107,8 +110,11 @@ def advance(
             rise[i] *= scale[i]
             level[i] += rise[i]
             due |= level[i] >= preventive[i]
-        for slot, i in enumerate(lives.rows):
-            share, moments[i] = _follow(lives, slot, 1 - level[i] / failure_threshold[i])
+        for slot in range(len(rows)):
+            i, first, path = rows[slot], age[slot], drawn[slot, current[slot], : ends[slot] + 1]
+            age[slot] += steps[slot]
+            margin = 1 - level[i] / failure_threshold[i]
+            share, moments[i] = _follow(path, late_rise[slot], first, age[slot], margin)
             rise[i] = share * failure_threshold[i]
             level[i] = max(level[i] + rise[i], failure_threshold[i] if moments[i] < 1 else 0.0)
             due |= level[i] >= preventive[i]
@@ -147,9 +153,9 @@ def advance(
             actions[j, action] += 1
             level[j] = 0.0
             if slots[j] >= 0:
-                lives.age[slots[j]] = 0.0
-                lives.current[slots[j]] += 1
-                used_up |= lives.current[slots[j]] == lives.paths.shape[1]
+                age[slots[j]] = 0.0
+                current[slots[j]] += 1
+                used_up |= current[slots[j]] == drawn.shape[1]
             for entry in range(path_starts[j], path_starts[j + 1]):
                 taken_off[listed] = paths[entry]
                 listed += 1 - is_off[paths[entry]]
@@ -165,31 +171,33 @@ def advance(
 
 
 @jit
-def share_at(lives: Lives, slot: int, age: float) -> float:
-    """The wear of a component's current life, without shocks, as a share of its threshold."""
-    life, end = lives.current[slot], lives.ends[slot]
-    if age >= end:
-        return float(lives.paths[slot, life, end] + (age - end) * lives.late_rise[slot])
-    step = int(age)
-    before, after = lives.paths[slot, life, step], lives.paths[slot, life, step + 1]
-    return float(before + (age - step) * (float(after) - before))
+def share_at(path: Path, late_rise: float, age: float) -> float:
+    """A life's wear, without shocks, as a share of its failure threshold."""
+    step = int(min(age, len(path) - 1))
+    rise = float(path[step + 1]) - path[step] if step + 1 < len(path) else late_rise
+    return float(path[step] + (age - step) * rise)
 
 
 @jit
-def _follow(lives: Lives, slot: int, margin: float) -> tuple[float, float]:
-    """Age a component by one interval: its rise, and when it used up `margin`, or else 1."""
-    first = age = lives.age[slot]
-    last = lives.age[slot] = first + lives.advance[slot]
-    origin, rise = share_at(lives, slot, first), 0.0
-    while age < last:
-        later = min(np.floor(age) + 1, last) if age < lives.ends[slot] else last
-        higher = share_at(lives, slot, later) - origin
-        if higher >= margin:
-            part = (margin - rise) / (higher - rise) if rise < margin else 0.0
-            moment = (age - first + part * (later - age)) / (last - first)
-            return max(share_at(lives, slot, last) - origin, margin), moment
-        age, rise = later, higher
-    return rise, 1.0
+def _follow(
+    path: Path, late_rise: float, first: float, last: float, margin: float
+) -> tuple[float, float]:
+    """The rise between two ages, and when between them, from 0 to 1, it first met `margin`.
+
+    A rise that never did gives a moment of 1.
+    """
+    age, before = first, share_at(path, late_rise, first)
+    later, after = last, share_at(path, late_rise, last)
+    rise, barrier = after - before, before + margin
+    for step in range(int(min(first, len(path))) + 1, int(min(last + 1, len(path)))):
+        if path[step] >= barrier:
+            later, after = step, path[step]
+            break
+        age, before = step, path[step]
+    if after < barrier:
+        return rise, 1.0
+    part = (barrier - before) / (after - before) if before < barrier else 0.0
+    return max(rise, margin), (age - first + part * (later - age)) / (last - first)
 
 
 @jit

@@ -11,7 +11,7 @@ from stochmaint.base.numbers import Floats
 from stochmaint.models.opportunistic.outlook import Outlook
 from stochmaint.opportunistic.simulation import kernel
 
-_STEPS_PER_LIFE = 48
+_STEPS_PER_LIFE, _SEARCH_STEPS_PER_LIFE = 48, 24
 _MOST_STEPS = 1000
 _LIVES_AT_HAND, _SMALLEST_BLOCK, _LARGEST_BLOCK = 4096, 16, 256
 _KEPT_LEVELS = 20_000_000
@@ -53,7 +53,9 @@ class Supply:
         )
         self.refill(lives)
         for slot, row in enumerate(self._rows):
-            level[row] = self._outlooks[slot].limit * kernel.share_at(lives, slot, lives.age[slot])
+            path = lives.paths[slot, 0, : lives.ends[slot] + 1]
+            share = kernel.share_at(path, lives.late_rise[slot], lives.age[slot])
+            level[row] = self._outlooks[slot].limit * share
         return lives
 
     def refill(self, lives: kernel.Lives) -> None:
@@ -75,7 +77,7 @@ class Supply:
             lives.blocks[slot] += 1
 
     def _step(self, outlook: Outlook, interval: float) -> float:
-        step = outlook.median_life / _STEPS_PER_LIFE
         if self._for_search:
-            return step
+            return outlook.median_life / _SEARCH_STEPS_PER_LIFE
+        step = outlook.median_life / _STEPS_PER_LIFE
         return max(interval / math.ceil(interval / step), outlook.longest_life / _MOST_STEPS)
