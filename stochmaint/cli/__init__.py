@@ -1,5 +1,7 @@
 """The `stochmaint` command. Commands import the package only when run, so --help is quick."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -46,4 +48,7 @@ def _options(
 
 
 def main() -> None:
+    # Collecting garbage during imports, and again at exit, took a quarter of a small run.
+    gc.set_threshold(20_000, 5, 5)
+    atexit.register(gc.freeze)
     app(prog_name="stochmaint")

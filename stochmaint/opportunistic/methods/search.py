@@ -23,7 +23,6 @@ from stochmaint.opportunistic.simulation.evaluation import price
 from stochmaint.opportunistic.simulation.simulator import Purpose, Simulator
 
 _NEAR_THE_EDGE = 1.01
-_ROUNDING = 1e-12
 _NO_TIME_TO_OPERATE = (
     "Maintenance left no time to operate under the policies tried; "
     "check durations_per_time_unit, or set a larger max_interval."
@@ -68,7 +67,7 @@ class _Judge:
         if self.best is not None:
             cautious = self.best.replace(preventive=self.best.economic)
             (rate,) = self._cost_rates([cautious])
-            if not self.stopped and rate <= self.lowest * (1 + _ROUNDING):
+            if not self.stopped and rate <= self.lowest:
                 self.best, self.lowest = cautious, float(rate)
 
     def adopt_if_better(self, other: Self) -> None:
@@ -79,7 +78,8 @@ class _Judge:
     def _cost_rates(self, policies: list[Policy]) -> Floats:
         tallies = self.simulator.simulate(policies, self._luck, self.settings.inspections)
         self.stopped = self.simulator.ranks.any(self.simulator.run.should_stop())
-        return np.array([self._prices.accounts(tally).cost_rate for tally in tallies])
+        # Equal costs must tie, or rounding would steer the search differently in other units.
+        return np.array([float(f"{self._prices.accounts(t).cost_rate:.11e}") for t in tallies])
 
     def _record(self, policies: list[Policy], rates: Floats) -> None:
         if rates.min() < self.lowest:

@@ -39,7 +39,7 @@ class Supply:
         """First lives, at `ages` from 0 to 1, whose wear is written to `level`."""
         steps = np.array([self._step(outlook, interval) for outlook in self._outlooks])
         medians = np.array([outlook.median_life for outlook in self._outlooks])
-        ends = np.ceil([outlook.longest_life for outlook in self._outlooks] / steps)
+        ends = np.ceil([outlook.longest_life for outlook in self._outlooks] / steps - 1e-6)
         lives = kernel.Lives(
             rows=np.array(self._rows, dtype=np.int64),
             paths=np.zeros((len(steps), self._size, int(ends.max(initial=0)) + 1), np.float32),
