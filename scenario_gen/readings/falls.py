@@ -1,6 +1,6 @@
 """Which way an indicator wears, and which steps the other way are too large to be noise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.readings.lives import ROUNDING, Life
 
 _MOST_NAMED = 5
+_WINDOWS = (4, 2)
+_FEWEST_SHIFTS = 20
+_DEVIATIONS = 5
 
 
 def find_sign(paths: Sequence[tuple[Floats, Floats]]) -> tuple[int, bool]:
@@ -60,31 +63,66 @@ def noise_limit(lives: Sequence[Life]) -> float:
     return float(min(limit, max(span / 2, 8 * usual)))
 
 
-def split_at_falls(lives: Sequence[Life], limit: float, sign: int) -> tuple[list[Life], list[str]]:
-    """Lives with no fall above `limit`, and warnings that name each one."""
+def shift_limits(lives: Sequence[Life]) -> dict[int, float]:
+    """By window, the lowest change in its mean wear that can pass for noise.
+
+    A noisy gauge can hide a repair in one step, but not in the means of the readings on each side.
+    """
+    span, limits = float(np.median([np.ptp(life.wear) for life in lives])), {}
+    for window in _WINDOWS:
+        shifts = np.concatenate([_shifts(life.wear, window) for life in lives])
+        if len(shifts) >= _FEWEST_SHIFTS:
+            usual = float(np.median(shifts))
+            deviation = 1.4826 * float(np.median(np.abs(shifts - usual)))
+            limits[window] = min(usual - _DEVIATIONS * deviation, usual - span / 3, -span / 10)
+    return limits
+
+
+def _shifts(wear: Floats, window: int) -> Floats:
+    """The mean of the readings after each step, less that of those before, in whole windows."""
+    sums = np.cumsum(np.append(0.0, wear - wear[0]))
+    means = (sums[window:] - sums[:-window]) / window
+    return means[window:] - means[:-window]
+
+
+def _large_fall(wear: Floats, limit: float, shifts: Mapping[int, float]) -> int | None:
+    steps = np.diff(wear)
+    if (steps < -limit).any():
+        return int(np.argmax(steps < -limit))
+    for window, lowest in shifts.items():
+        found = _shifts(wear, window)
+        found[steps[window - 1 :][: len(found)] >= 0] = 0.0
+        if (found < lowest).any():
+            return int(found.argmin()) + window - 1
+    return None
+
+
+def split_at_falls(
+    lives: Sequence[Life], limit: float, shifts: Mapping[int, float], sign: int
+) -> tuple[list[Life], list[str]]:
+    """Lives with no fall above `limit` or below `shifts`, and warnings that name each one."""
     kept, strays, repairs = [], [], []
     steps = np.abs(np.concatenate([np.diff(life.wear) for life in lives]))
-    if not (steps > limit).any():
-        return list(lives), []
-    leap = max(limit, 3 * float(np.median(steps)))
-    for life in lives:
-        new = life.wear[0]
-        while len(falls := np.flatnonzero(np.diff(life.wear) < -limit)):
-            step = int(falls[0])
-            if (stray := _stray_reading(life.wear, step, limit, leap)) is not None:
+    leap = max(limit, 3 * float(np.median(steps))) if len(steps) else limit
+    for whole in lives:
+        new, pending = whole.wear[0], [whole]
+        while pending:
+            life = pending.pop()
+            if (step := _large_fall(life.wear, limit, shifts)) is None:
+                kept.append(life)
+            elif (stray := _stray_reading(life.wear, step, limit, leap)) is not None:
                 strays.append(
                     f"row {life.rows[stray]}: unit '{life.unit}' reads "
                     f"{sign * life.wear[stray] + 0.0:.10g} at time {life.times[stray]:.10g}"
                 )
-                life = life.part(np.arange(len(life.wear)) != stray)
-                continue
-            repairs.append(life.describe_step(step, sign))
-            kept.append(life.part(slice(step + 1)))
-            # A unit that keeps most of its wear, as a rested battery does, also keeps its age.
-            renewed = life.wear[step + 1] - new <= (life.wear[step] - new) / 2
-            origin = float(life.times[step + 1]) if renewed else life.origin
-            life = life.part(slice(step + 1, None), origin=origin, known_start=False)
-        kept.append(life)
+                pending.append(life.part(np.arange(len(life.wear)) != stray))
+            else:
+                repairs.append(life.describe_step(step, sign))
+                # A unit that keeps most of its wear, as a rested battery does, keeps its age too.
+                renewed = life.wear[step + 1] - new <= (life.wear[step] - new) / 2
+                origin = float(life.times[step + 1]) if renewed else life.origin
+                pending.append(life.part(slice(step + 1, None), origin=origin, known_start=False))
+                pending.append(life.part(slice(step + 1)))
     option = f"if it is noise, raise the option largest_fall from {limit:.3g}"
     warnings = []
     if strays:

@@ -139,7 +139,8 @@ class Readings(Mapping[str, History]):
             self.notes += (f"A new unit has the level {start_level:.10g}.",)
         found = [lives.without_repeats(life, self.sign) for life in found]
         self.largest_fall = falls.noise_limit(found) if largest_fall is None else largest_fall
-        found, named = falls.split_at_falls(found, self.largest_fall, self.sign)
+        shifts = falls.shift_limits(found) if largest_fall is None else {}
+        found, named = falls.split_at_falls(found, self.largest_fall, shifts, self.sign)
         self.warnings += tuple(named)
         self._keep(found)
         for message in () if quiet else self.warnings:

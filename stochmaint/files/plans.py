@@ -142,7 +142,8 @@ def _records(table: Table, rows: list[Row], columns: _Columns) -> list[dict[str,
     for heading, kind in columns.items() if rows else ():
         column = table.column(heading)
         is_name = kind is Name or kind is str
-        if is_name or kind is bool or get_origin(kind) in (Literal,):
+        origin: object = get_origin(kind)
+        if is_name or kind is bool or origin is Literal:
             names = dict(zip((row.number for row in table.rows), table.names(column), strict=True))
             texts = [names[row.number] for row in rows]
             cells.append(texts if is_name else [text.lower() for text in texts])

@@ -75,6 +75,8 @@ def sources(document: Mapping[str, Any]) -> dict[str, FleetReadings]:
     given = document["readings"]
     found: dict[str, FleetReadings] = {}
     with naming("readings"):
+        if given == []:
+            raise InputError("is empty; name a file, or remove the key")
         types = entry_names(document, "component_types")
         for entry in given if isinstance(given, list) else [given]:
             source: FleetReadings = FleetReadings.parse(entry)

@@ -119,6 +119,20 @@ def test_an_unmarked_recovery_keeps_the_age_and_a_renewal_does_not():
     assert [(life.times[0], life.ages[0]) for life in lives] == [(0, 0), (20, 20), (30, 0)]
 
 
+def test_a_repair_that_noise_hides_in_one_step_shows_in_the_readings_around_it():
+    named = {"noise alone": 0, "repaired": 0}
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        wear = rng.gamma(2, 0.5, (5, 20)).cumsum(axis=1)
+        read = wear + rng.normal(0, 2, wear.shape)
+        for case in named:
+            lives = Readings(np.repeat(range(5), 20), np.tile(range(20), 5), read.ravel()).lives
+            named[case] += len(lives) > 5
+            read[0, 15:] -= wear[0, 14]
+    assert named["noise alone"] <= 1
+    assert named["repaired"] >= 40
+
+
 @given(st.integers(-13, 12), st.integers(-9, 9), st.sampled_from([1, -1]))
 def test_columns_noise_and_repairs_are_found_in_any_unit(level_power, time_power, sign):
     wear = np.arange(30.0) % 20 + np.random.default_rng(1).normal(0, 0.6, (2, 30))

@@ -138,6 +138,7 @@ def test_a_design_life_that_the_law_does_not_bear_out_is_warned_of(load):
         ({"readings": {"failure_threshold": -1}}, "readings: failure_threshold: must be above 0"),
         ({"readings": {"failure_threshold": 0.1}}, "the life of a new 'gearbox' is only"),
         ({"readings": {"component": "gearbx"}}, "did you mean 'gearbox'"),
+        ({"readings": []}, "readings: is empty"),
         ({"component_types": [GEARBOX, BEARING]}, "readings: component: is missing"),
         ({"facilities": [{"name": "T9"}]}, "has no readings of 'T9'"),
         ({"facilities": [{"name": "T1", "rul": [4]}]}, "'T1': rul: is for the types with no"),
