@@ -3,6 +3,7 @@ from . import fleet as fleet
 from . import grouping as grouping
 from . import line as line
 from . import opportunistic as opportunistic
+from . import replacement as replacement
 from . import scenario_gen as scenario_gen
 from .api import build as build
 from .api import evaluate as evaluate

@@ -14,6 +14,7 @@ MODELS = {
     "line": "stochmaint.line.definition:Line",
     "fleet": "stochmaint.fleet.definition:Fleet",
     "opportunistic": "stochmaint.opportunistic.definition:Opportunistic",
+    "replacement": "stochmaint.replacement.definition:Replacement",
 }
 """The models that a problem file can name."""
 _USER_MODELS = {"two_stage": "stochmaint.two_stage.user.definition:UserModel"}

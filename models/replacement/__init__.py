@@ -1,0 +1,1 @@
+"""The replacement model: its data, its laws on a grid, and its policies."""

@@ -1,0 +1,10 @@
+from ._model import Component as Component
+from ._model import ReplacementPlan as ReplacementPlan
+from ._model import ReplacementProblem as ReplacementProblem
+from ._model import from_grouping as from_grouping
+from ._model import generate as generate
+from .plots import plot_regions as plot_regions
+from .policies import Policy as Policy
+from .policies import policy as policy
+from .studies import PolicyComparison as PolicyComparison
+from .studies import compare as compare

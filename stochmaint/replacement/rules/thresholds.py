@@ -1,0 +1,74 @@
+"""Three thresholds on the risk of failure, the same for all components, and their tuning."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from stochmaint.base.numbers import Floats
+from stochmaint.models.replacement.system import Flags, System, as_rows
+from stochmaint.replacement.rules.grid import SavedRule
+
+_NODES = 129
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds(SavedRule):
+    """`values` holds, by component and node, the chance of being failed a window later."""
+
+    kind = "thresholds"
+
+    risks: Floats
+    """From these risks it prepares; makes a visit for a prepared one; renews it during a visit."""
+
+    @classmethod
+    def untuned(cls, system: System) -> Self:
+        nodes = as_rows([unit.grid(_NODES) for unit in system.units])
+        rows = [np.append(u.risk(row), 1.0) for u, row in zip(system.units, nodes, strict=True)]
+        values = np.array(rows, dtype=np.float32)[None]
+        return cls(system, nodes, values, np.array([0.01, 0.1, 0.03]))
+
+    @cached_property
+    def _table(self) -> Floats:
+        return self.values[0, :, :, None].astype(float)
+
+    def risk(self, states: Floats) -> Floats:
+        return self.look_up(self._table, states)[..., 0]
+
+    def benefits_at(self, states: Floats, window: int) -> Floats:
+        """Nothing follows the last window, so nothing is prepared for it."""
+        return np.asarray((self.risk(states) - self.risks[0]) * (window + 1 != self.system.periods))
+
+    def maintain(self, states: Floats, prepared: Flags, window: int) -> Flags:
+        risk = self.risk(states)
+        ready = prepared & (window + 1 != self.system.periods)
+        calls = (ready & (risk >= self.risks[1])) | self.system.forced(states)
+        wanted = calls.any(axis=1, keepdims=True) & ready & (risk >= self.risks[1:].min())
+        return self.system.within_cap(wanted, states, risk)
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"values": (1, self.system.size, self.nodes.shape[1] + 1), "risks": (3,)}
+
+    def tuned(self, costs: Callable[[Sequence[Self]], Floats | None]) -> Self:
+        """A coarse grid, then a compass search, on the log odds. `costs` is None once stopped."""
+
+        def rules(points: Floats) -> list[Self]:
+            return [replace(self, risks=special.expit(point)) for point in points]
+
+        grid = itertools.product((-9, -6, -3.5), (-4, -1.5, 1), (0.5, 2))
+        points = np.array([(first, visit, first + later) for first, visit, later in grid])
+        moves = np.vstack([np.eye(3), [1, 0, 1]])
+        best, least, step = special.logit(self.risks), np.inf, 1.2
+        for _ in range(24):
+            if step < 0.1 or (found := costs(rules(points))) is None:
+                break
+            if found.min() < least * (1 - 1e-9):
+                best, least = points[found.argmin()], found.min()
+            else:
+                step /= 2
+            points = best + step * np.vstack([moves, -moves])
+        return rules(best[None])[0]
