@@ -38,7 +38,9 @@ def plot_schedule(result: Result) -> Figure:
         return _plot_booking(result)
     replay = replay_of(result)
     fleet, (i, t) = replay.fleet, np.nonzero(replay.down_share)
-    figure, axes = _gantt(replay, fleet.facilities, "Facility", "Maintenance schedule")
+    figure, axes = _gantt(
+        fleet.periods, fleet.facilities, "Facility", "Maintenance schedule", fleet.passed
+    )
     axes.barh(i, replay.down_share[i, t], 0.8, t + 0.5, color=BLUE, label="down for repairs")
     if len(fleet.facilities) <= _MOST_LABELLED_ROWS and fleet.periods <= 30:
         counts = replay.repairs.sum(axis=1)
@@ -60,7 +62,8 @@ def plot_facility(result: Result, facility: str | None = None) -> Figure:
         facility = fleet.facilities[replay.repairs.any(axis=(1, 2)).argmax()]
     require_known("facility", facility, fleet.facilities)
     i = fleet.facilities.index(facility)
-    figure, axes = _gantt(replay, fleet.types, "Component", f"Repairs of {literal(facility)}")
+    title = f"Repairs of {literal(facility)}"
+    figure, axes = _gantt(fleet.periods, fleet.types, "Component", title, fleet.passed)
     j, t = np.nonzero(replay.repairs[i])
     axes.barh(
         j, fleet.repair_time[j] / fleet.period_length, 0.8, t + 0.5, color=BLUE, label="repair"
@@ -150,27 +153,42 @@ def plot_study(study: pd.DataFrame) -> Figure:
 
 
 def _plot_booking(result: Result) -> Figure:
+    """The booked periods, and when each component falls due and is repaired, with the chances."""
     periods = result.tables["periods"]
-    figure, (axes,) = new_figure()
-    axes.bar(periods["period"], periods["startup_probability"], color=BLUE, label="used")
-    booked = periods.loc[periods["booked"], "period"]
-    axes.plot(booked, [1.05] * len(booked), "v", color=ORANGE, ms=10, label="booked")
-    axes.set(xlabel="Period", ylabel="Probability of a start-up", ylim=(0, 1.1))
-    axes.set_title("Booked start-ups and their use")
-    whole_ticks(axes)
+    chances = periods.rename(columns={"startup_probability": "work"}).assign(row="Any start-up")
+    if (timing := result.tables.get("timing")) is not None:  # The first release had none.
+        timing = timing.rename(columns={"repair_probability": "work", "due_probability": "due"})
+        rows = timing["facility"].astype(str) + " " + timing["component"].astype(str)
+        chances = pd.concat([chances, timing.assign(row=rows)])
+    chances = chances.reindex(columns=["row", "period", "work", "due"])
+    chances["y"], names = pd.factorize(chances["row"])
+    title = "Booked start-ups, and the chances of repair and of falling due"
+    figure, axes = _gantt(len(periods), list(names), "", title)
+    for period in periods.loc[periods["booked"], "period"]:
+        axes.axvspan(period - 0.5, period + 0.5, color=SKY, alpha=0.25, lw=0, label="booked")
+    kinds = ("work", -0.2, BLUE, "repaired"), ("due", 0.2, ORANGE, "due, if not repaired")
+    for column, shift, colour, label in kinds:
+        shown = chances[chances[column] > 0]
+        place = shown["y"] + shift, 0.65 * shown[column], 0.36, shown["period"] - 0.47
+        bars = axes.barh(*place, color=colour, label=label)
+        if len(names) <= 20 and len(periods) <= 12:
+            axes.bar_label(
+                bars, [f"{100 * p:.3g}%" for p in shown[column]], padding=2, size="small"
+            )
     return _with_legend(figure)
 
 
-def _gantt(replay: Replay, rows: Sequence[str], noun: str, title: str) -> tuple[Figure, Axes]:
-    fleet = replay.fleet
-    figure, (axes,) = new_figure(size=(8, min(2 + 0.25 * len(rows), 9)))
-    if fleet.passed:
-        axes.axvspan(0.5, fleet.passed + 0.5, color=GREY, alpha=0.25, lw=0, label="passed")
+def _gantt(
+    periods: int, rows: Sequence[str], noun: str, title: str, passed: int = 0
+) -> tuple[Figure, Axes]:
+    figure, (axes,) = new_figure(size=(8, min(2.4 + 0.25 * len(rows), 9)))
+    if passed:
+        axes.axvspan(0.5, passed + 0.5, color=GREY, alpha=0.25, lw=0, label="passed")
     label_rows(axes, rows, _MOST_LABELLED_ROWS)
-    axes.set(xlabel="Period", ylabel=noun, title=title, xlim=(0.5, fleet.periods + 0.5))
-    if fleet.periods <= 30:
-        axes.set_xticks(range(1, fleet.periods + 1))
-        axes.set_xticks(np.arange(fleet.periods) + 0.5, minor=True)
+    axes.set(xlabel="Period", ylabel=noun, title=title, xlim=(0.5, periods + 0.5))
+    if periods <= 30:
+        axes.set_xticks(range(1, periods + 1))
+        axes.set_xticks(np.arange(periods) + 0.5, minor=True)
         axes.tick_params(axis="x", which="major", length=0)
         axes.grid(axis="x", which="minor", color="#dddddd")
     return figure, axes
@@ -202,5 +220,6 @@ def _stack_costs(axes: Axes, places: list[int], table: pd.DataFrame) -> None:
 
 def _with_legend(figure: Figure) -> Figure:
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    once = dict(zip(labels, handles, strict=True))
+    figure.legend(once.values(), once.keys(), loc="outside lower center", ncols=4, frameon=False)
     return figure

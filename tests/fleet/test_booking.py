@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from itertools import combinations
 
@@ -62,7 +63,12 @@ def test_the_built_in_case_gains_from_modelling_uncertainty(turbines):
     scenarios = turbines.tables["scenarios"]
     assert scenarios["probability"] @ scenarios["cost"] == pytest.approx(values.rp)
     assert "Periods to book now: 1." in turbines.summary()
-    assert turbines.plot().axes[0].get_ylabel() == "Probability of a start-up"
+    chances = [text.get_text() for text in turbines.plot().axes[0].texts]
+    assert chances == ["100%", "75%", "50%", "40%", "100%", "25%", "50%", "50%", "40%", "100%"]
+    as_first_released = dataclasses.replace(
+        turbines, tables={"periods": turbines.tables["periods"]}
+    )
+    assert [text.get_text() for text in as_first_released.plot().axes[0].texts] == ["100%"]
     assert sm.evaluate("turbines", turbines).objective == pytest.approx(values.rp)
 
 
