@@ -95,7 +95,10 @@ def _table(table: pd.DataFrame, most_rows: int) -> str:
 
 def _pictures(result: Result) -> list[str]:
     pictures = []
-    for kind in registry.definition(result.model).plots:
+    kinds: dict[str, str] = {}
+    for kind, target in registry.definition(result.model).plots.items():
+        kinds.setdefault(target, kind)  # A plot may still answer to an earlier name.
+    for kind in kinds.values():
         try:
             source = _data_address(result.plot(kind))
         except InputError:  # This result lacks what the plot shows.
