@@ -61,3 +61,15 @@ def test_a_fit_keeps_its_keys_and_numbers():
         assert fitted[key] == pytest.approx(stored[key], rel=1e-9)
     for name, limits in stored["intervals"].items():
         assert fitted["intervals"][name] == pytest.approx(limits, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::stochmaint.StochmaintWarning")
+def test_a_checkpoint_keeps_the_default_rule_that_it_was_begun_with(tmp_path):
+    folder = shutil.copytree(VERSION_1 / "no-rule-checkpoint", tmp_path / "checkpoint")
+    (run,) = folder.glob("run-*.json")
+    stored = json.loads(run.read_text())["row"]
+    problem = VERSION_1 / "no-rule-problem.json"
+    with pytest.warns(sm.StochmaintWarning, match="keeps the default discretization"):
+        table = sm.sweep(problem, {"setup_cost": [40, 10]}, checkpoint=folder)
+    assert table["seconds"][0] == stored["seconds"]
+    assert table["objective"][1] == pytest.approx(1635.543197, rel=1e-9)  # As the release gives it.
