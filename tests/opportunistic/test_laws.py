@@ -5,6 +5,7 @@ import pytest
 
 import stochmaint as sm
 from stochmaint.base.intervals import stream
+from stochmaint.core.run import Run
 from stochmaint.opportunistic import Policy, compare_policies, decide, trace
 from stochmaint.scenario_gen import PacedGammaProcess, WienerProcess
 from tests.opportunistic.systems import POLICY, component, system
@@ -114,3 +115,11 @@ def test_a_decision_says_what_a_units_own_history_shows():
 def test_a_law_that_never_fails_is_refused():
     with pytest.raises(sm.InputError, match="never reach failure_threshold"):
         system(under(WienerProcess(-1, 0.1)))
+
+
+def test_tabulating_many_laws_stops_in_time(monkeypatch):
+    monkeypatch.setattr(Run, "overdue", lambda run: True)
+    parts = [under(WienerProcess(1, 1 + number), f"c{number}") for number in range(6)]
+    result = sm.solve(system(*parts))
+    assert result.status == "no_solution"
+    assert any("Only 4 of 6 laws" in note for note in result.notes)

@@ -167,3 +167,11 @@ def test_one_seed_gives_one_result_on_any_number_of_ranks_and_threads(mpiexec):
     simulations = 2 * (8 * 4 + 1 + 32)
     assert sum(shares) == simulations
     assert max(shares) < 0.4 * simulations
+
+
+def test_an_overdue_run_cuts_its_warm_up_and_its_replications(monkeypatch):
+    monkeypatch.setattr(Run, "overdue", lambda run: True)
+    with pytest.warns(sm.StochmaintWarning, match="warm-up was cut short"):
+        result = sm.evaluate("conveyor", warm_up=100_000)
+    assert result.metrics["replications"] == 4
+    assert result.confidence.low < 17.14 < result.confidence.high

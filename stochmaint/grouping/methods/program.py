@@ -82,13 +82,17 @@ class GroupingProgram(Program):
         self.base = np.array([outcomes.costs.min() for outcomes in self.table.outcomes])
         self.offset = float(self.base.sum())
 
-    def _tabulate(self, position: int) -> tuple[CostCurve | None, Outcomes, Outcomes]:
-        """A component's cost curve, its outcomes, and the law that they stand for."""
+    def _tabulate(self, position: int) -> tuple[CostCurve | None, Outcomes, Outcomes | None]:
+        """A component's cost curve, its outcomes, and, time allowing, the law behind them."""
         curve = curve_at(self.problem, position)
         outcomes = outcomes_of(self.problem, position, curve)
         if curve is None or self.problem.scenarios:
             return curve, outcomes, outcomes
-        return curve, outcomes, undiscretized(self.problem.components[position], curve)
+        component = self.problem.components[position]
+        at_hand = self.problem.discretization.method == "bracket_cost" and not component.outcomes
+        if not at_hand and self.run.time_left() < 2 * self.run.elapsed():
+            return curve, outcomes, None
+        return curve, outcomes, undiscretized(component, curve)
 
     def _each(self, work: Callable[[int], Answer]) -> list[Answer]:
         """Work for each component, shared out where it is slow, and within the time limit."""
@@ -111,6 +115,9 @@ class GroupingProgram(Program):
 
     def review(self, first_stage: Decisions, solution: Solution) -> Solution:
         if all(law is seen for law, seen in zip(self._laws, self.table.outcomes, strict=True)):
+            return solution
+        if None in self._laws:
+            self.run.note("There was no time to price the plan under the continuous law.")
             return solution
         fine = Costs.for_problem(self.problem, self._laws)
         rival, _ = expected_value_plan(self.visits, fine.expected)
@@ -215,11 +222,17 @@ class ContinuousProgram(GroupingProgram):
             raise InputError("continuous: would ignore the joint scenarios; remove either")
         for component in problem.components:
             problem.require_degradation(component, "sampling the continuous law")
-        self._curves = self._each(lambda place: cost_curve(problem, problem.components[place]))
+        self._curves = self._each(self._interpolating_curve)
         self.curves = tuple(self._curves)
         self.expected = np.array(list(map(expected_costs, problem.components, self._curves)))
         self.base = np.array([min(curve.planned) for curve in self._curves])
         self.offset = float(self.base.sum())
+
+    def _interpolating_curve(self, position: int) -> CostCurve:
+        """Its spline is built here, where the time limit is watched."""
+        curve = cost_curve(self.problem, self.problem.components[position])
+        curve.window_costs(curve.level, interpolate=True)
+        return curve
 
     def review(self, first_stage: Decisions, solution: Solution) -> Solution:
         return solution

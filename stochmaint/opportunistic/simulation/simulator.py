@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.errors import OutOfTime
 from stochmaint.base.intervals import stream
 from stochmaint.base.numbers import Floats
 from stochmaint.base.threads import thread_map
@@ -23,8 +24,9 @@ from stochmaint.opportunistic.simulation.lives import Supply
 
 REPLICATIONS = 32
 _STEPS_BETWEEN_POLLS = 2**19
-_SLOWNESS_OF_LIVES = 32
-_POLICIES_AFTER_A_STOP, _REPLICATIONS_WHEN_OVERDUE = 5, 4
+_SLOWNESS_OF_LIVES = 128
+_POLICIES_AFTER_A_STOP = 5
+_POLICIES_WHEN_OVERDUE, _REPLICATIONS_WHEN_OVERDUE, _LAWS_WHEN_OVERDUE = 2, 4, 4
 _WARM_UP_LIVES, _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 2, 100, 5000
 
 
@@ -102,6 +104,17 @@ class Simulator:
             np.cumsum([0, *others.sum(axis=1)]).astype(np.uint32),
             np.nonzero(others)[1].astype(np.uint32),
         )
+        self._tabulate_laws()
+
+    def _tabulate_laws(self) -> None:
+        """The slow part of a first `rule`, done where the time limit can be watched."""
+        outlooks = list(dict.fromkeys(self._wear.outlooks.values()))
+        for done, outlook in enumerate(outlooks):
+            if done >= _LAWS_WHEN_OVERDUE and self.ranks.any(self.run.overdue()):
+                raise OutOfTime(
+                    f"Only {done:,} of {len(outlooks):,} laws were tabulated in time; allow more."
+                )
+            outlook.level_of(0.5, outlook.median_life)
 
     def luck(self, purpose: Purpose, replications: int) -> list[Luck]:
         random = stream(self.run.options.seed, purpose)
@@ -180,8 +193,9 @@ class Simulator:
 
         def replicate(task: int) -> kernel.History:
             number, which = divmod(task, len(policies))
+            needed = which < _POLICIES_WHEN_OVERDUE and number < _REPLICATIONS_WHEN_OVERDUE
             if (which >= _POLICIES_AFTER_A_STOP and self.run.should_stop()) or (
-                number >= _REPLICATIONS_WHEN_OVERDUE and self.run.overdue()
+                not needed and self.run.overdue()
             ):
                 return self._empty(luck[number])
             replication = self.start(policies[which], luck[number], rule(which))
