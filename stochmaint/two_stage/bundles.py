@@ -1,8 +1,7 @@
 """Scenarios dealt into bundles, and bundles dealt over the MPI ranks."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,7 +18,7 @@ from stochmaint.models.data import Problem
 from stochmaint.scenario_gen.scenarios import Scenarios
 from stochmaint.solvers.backend import Answer
 from stochmaint.solvers.milp import Milp
-from stochmaint.two_stage import values
+from stochmaint.two_stage import sppy, values
 from stochmaint.two_stage.extensive_form import ExtensiveForm, proven
 from stochmaint.two_stage.incumbent import Incumbent
 from stochmaint.two_stage.program import Program
@@ -31,17 +30,20 @@ Outcome = TypeVar("Outcome")
 class Bundle:
     """Some scenarios that share one first stage, in a model that a method may add to."""
 
-    def __init__(self, program: Program, scenarios: Scenarios, run: Run) -> None:
+    def __init__(self, program: Program, scenarios: Scenarios, run: Run, relaxed: bool) -> None:
         self.form, self.run = ExtensiveForm(program, scenarios, run), run
+        if relaxed:
+            relax(v for model in self.form.scenario_models for v in sppy.shared_variables(model))
         self.model = pyo.ConcreteModel()
         self.model.scenarios = self.form.model
         self.form.model.EF_Obj.deactivate()
         self.model.cost = pyo.Objective(expr=self.form.model.EF_Obj.expr)
+        self.milp = Milp(self.model, run)
 
-    @cached_property
-    def milp(self) -> Milp:
-        """The model in the solver, as it stands at the first use."""
-        return Milp(self.model, self.run)
+
+def relax(variables: Iterable[Any]) -> None:
+    for variable in variables:
+        variable.bounds, variable.domain = variable.bounds, pyo.Reals
 
 
 class Bundles:
@@ -55,23 +57,28 @@ class Bundles:
         centre, spread: Their mean and standard deviation, which give each variable a unit.
     """
 
-    def __init__(self, incumbent: Incumbent) -> None:
-        """Raises `OutOfTime` if the time ends before some bundle has a solution."""
+    def __init__(self, incumbent: Incumbent, relaxed: bool) -> None:
+        """Raises `OutOfTime` if the time ends before some bundle has a solution.
+
+        `relaxed` bundles have a continuous first stage, and go to HiGHS, which gives their duals.
+        """
         self.incumbent, self.program, self.ranks = incumbent, incumbent.program, mpi.world()
         run = self.program.run.sub_run(incumbent.seconds_left())
+        if relaxed:
+            run.options = run.options.replace(solver="highs")
         dealt = _deal(incumbent.scenarios, self.program.run, self.ranks.size)
         self.count = len(dealt)
         self.probabilities = np.array([part.probabilities.sum() for part in dealt])
         self.mine: dict[int, Bundle] = {}
 
         def build(number: int) -> None:
-            self.mine[number] = Bundle(self.program, dealt[number], run)
+            self.mine[number] = Bundle(self.program, dealt[number], run, relaxed)
 
         self.ranks.map(build, range(self.count))
 
         def solve(number: int, bundle: Bundle) -> tuple[float, Floats | None]:
             with bundle.form.naming_unbounded():
-                answer = self.solve(number, Milp(bundle.model, run))
+                answer = self.solve(number, bundle.milp)
             solved = answer.objective is not None
             return proven(answer), bundle.form.point() if solved else None
 
@@ -132,6 +139,7 @@ def solve_in_bundles(
     problem: Problem,
     run: Run,
     require: Callable[[Program], None] | None = None,
+    relaxed: bool = False,
 ) -> Solution:
     """Run a method that works on bundles, and returns how many iterations it made."""
 
@@ -142,11 +150,11 @@ def solve_in_bundles(
             run.note("There are more ranks than scenarios, so the first rank searched alone.")
             return incumbent.on_first_rank(search)
         try:
-            bundles = Bundles(incumbent)
+            bundles = Bundles(incumbent, relaxed)
         except OutOfTime:
             return {"iterations": 0}
         iterations = 0 if incumbent.bound == math.inf else iterate(bundles)
-        if iterations == run.settings.iterations and not incumbent.proves(incumbent.cost):
+        if iterations >= run.settings.iterations and not incumbent.proves(incumbent.cost):
             run.note(f"Stopped after {iterations:,} iterations; `iterations` allows more.")
         return {"bundles": bundles.count, "iterations": iterations}
 

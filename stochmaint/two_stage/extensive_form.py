@@ -18,19 +18,31 @@ from stochmaint.two_stage import sppy
 if TYPE_CHECKING:
     from stochmaint.two_stage.program import FirstStage, Program
 
+SMALL_MODEL = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+"""HiGHS's options for small models that are solved to the end, where these only cost time."""
+
 
 class ExtensiveForm:
     """The objective is the cost less the program's offset, given that one of these occurs."""
 
-    def __init__(self, program: "Program", scenarios: Scenarios, run: Run) -> None:
-        """Raises `OutOfTime` once `run` ends."""
+    def __init__(
+        self, program: "Program", scenarios: Scenarios, run: Run, spare: bool = False
+    ) -> None:
+        """Raises `OutOfTime` once `run` ends. With `spare`, it serves for one solve only."""
         self.program, self.scenarios = program, scenarios
         self.scenario_models: list[Any] = []
 
         def create(name: str) -> Any:
             if run.should_stop():
                 raise OutOfTime("The time ran out while the scenarios' models were built.")
-            model = sppy.annotated_model(program, *scenarios.scenario(sppy.scenario_index(name)))
+            outcome, chance = scenarios.scenario(sppy.scenario_index(name))
+            model = sppy.annotated_model(program, outcome, chance, spare)
             self.scenario_models.append(model)
             return model
 
@@ -75,7 +87,7 @@ def solve_extensive_form(
     """The best first stage found, if any, and a proven lower bound."""
     run, offset = program.run.sub_run(seconds), program.offset
     try:
-        form = ExtensiveForm(program, scenarios, run)
+        form = ExtensiveForm(program, scenarios, run, spare=True)
     except OutOfTime:
         return None, -math.inf
     with form.naming_unbounded():

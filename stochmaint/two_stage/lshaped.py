@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from stochmaint.base.errors import InputError
 from stochmaint.base.numbers import Floats
@@ -18,12 +19,18 @@ from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
 from stochmaint.solvers.milp import Milp
 from stochmaint.two_stage import sampling, sppy, values
-from stochmaint.two_stage.bundles import Bundle, Bundles, solve_in_bundles
-from stochmaint.two_stage.extensive_form import value_of
+from stochmaint.two_stage.bundles import Bundle, Bundles, relax, solve_in_bundles
+from stochmaint.two_stage.extensive_form import SMALL_MODEL, proven, value_of
 from stochmaint.two_stage.program import Program
 
 _TOLERANCE = 1e-7
 """In the root's units: the spread of a variable, and the first gap."""
+_ROUGH_GAP = 1e-4
+_MOST_GUESSES = 4
+_ROOT_OPTIONS = SMALL_MODEL | {  # Its rows are dense and its search is short.
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+}
 
 
 @dataclass(frozen=True)
@@ -38,12 +45,27 @@ class Cut:
     slopes: Floats
     feasibility: bool = False
 
+    @property
+    def cost(self) -> float:
+        return math.inf if self.feasibility else self.level
+
     def at(self, point: Floats) -> float:
         return self.level + float(self.slopes @ (point - self.point))
 
 
+@dataclass(frozen=True)
+class _Guess:
+    """A solution of the root, with the most that each bundle may cost for it to be right."""
+
+    point: Floats
+    costs: Floats
+
+    def breaks(self, number: int, cut: Cut) -> bool:
+        return cut.at(self.point) > (_TOLERANCE if cut.feasibility else float(self.costs[number]))
+
+
 def solve(problem: Problem, run: Run) -> Solution:
-    return solve_in_bundles(_iterate, problem, run, _require_suitable)
+    return solve_in_bundles(_iterate, problem, run, _require_suitable, relaxed=True)
 
 
 def _require_suitable(program: Program) -> None:
@@ -63,49 +85,123 @@ def _require_continuous_recourse(program: Program, model: Any) -> None:
 
 
 def _iterate(bundles: Bundles) -> int:
-    incumbent, program = bundles.incumbent, bundles.program
     if not np.isfinite(bundles.bounds).all():
         return 0
-    root = _Root(bundles)
-    subproblems: dict[int, _Subproblem] = {}
-    bundles.each(lambda number, bundle: subproblems.update({number: _Subproblem(bundles, bundle)}))
-    point: Floats | None = root.rounded(bundles.centre)
-    best, least, iteration = None, math.inf, 0
-    while point is not None and iteration < program.run.settings.iterations:
-        iteration += 1
-        made = bundles.each(lambda number, _, at=point: subproblems[number].cut(at))  # type: ignore[misc]
+    search, incumbent = _Search(bundles), bundles.incumbent
+    search.run()
+    if search.best is not None and search.least < incumbent.cost:
+        incumbent.offer(bundles.program.nearest(search.best))
+    return search.iterations
+
+
+class _Search:
+    """Cuts are cheap to gather on a linear root, so the integer one is solved only in between.
+
+    The linear root is first the relaxation, and later has the integer root's choices fixed.
+    """
+
+    def __init__(self, bundles: Bundles) -> None:
+        self._bundles, self._incumbent = bundles, bundles.incumbent
+        self._options = bundles.program.run.options
+        self._linear = _Root(bundles, relaxed=True)
+        self._integer = self._linear.integer
+        self._roots = [self._linear, _Root(bundles)] if self._integer.any() else [self._linear]
+        self._subproblems: dict[int, _Subproblem] = {}
+
+        def prepare(number: int, bundle: Bundle) -> None:
+            self._subproblems[number] = _Subproblem(bundles, bundle, self._linear)
+
+        bundles.each(prepare)
+        self.best: Floats | None = None
+        self.least, self.iterations = self._incumbent.cost, 0
+
+    def run(self) -> None:
+        incumbent, gap = self._incumbent, self._options.gap
+        mixed = self._integer.any()
+        self._descend(self._bundles.centre, max(gap, _ROUGH_GAP) if mixed else gap)
+        while mixed and not self._finished():
+            proven, before = incumbent.bound, self._linear.cuts
+            slack = max((self.least - proven) / 4, gap * abs(self.least) / 2)
+            found, bound = self._roots[-1].solve(slack if slack < math.inf else 0.0)
+            incumbent.prove(min(bound, self.least))
+            for guess in found:
+                if not self._finished():
+                    self._linear.fix_integers(guess.point)
+                    self._descend(guess.point, gap / 2, guess)
+            if self._linear.cuts == before and incumbent.bound <= proven:
+                return
+
+    def _descend(self, point: Floats, gap: float, guess: _Guess | None = None) -> None:
+        """Minimise over the linear root: the relaxation, or with the integers of a `guess`.
+
+        Its solutions jump about, so cuts are made halfway from the best point to them (Ben-Ameur
+        and Neto's in-out rule), and at the solutions themselves once that stops helping.
+        """
+        centre, least, at_root, relaxation = point, math.inf, False, guess is None
+        while (cuts := self._cuts_at(point)) is not None:
+            cost = self._bundles.expected(np.array([cut.cost for cut in cuts]))
+            if cost < least:
+                centre, least = point, cost
+            if cost < self.least and np.array_equal(
+                point[self._integer], point[self._integer].round()
+            ):
+                self.best, self.least = point, cost
+                self._incumbent.report(cost, None)
+            broken = {n: cut for n, cut in enumerate(cuts) if not guess or guess.breaks(n, cut)}
+            for root in self._roots:
+                root.add(broken)
+            if at_root and not broken:
+                return
+            found, bound = self._linear.solve()
+            if relaxation:
+                self._incumbent.prove(min(bound, self.least))
+            target = min(least, self.least)
+            left = (target - bound) / (abs(target) or 1.0) if target < math.inf else math.inf
+            if not found or left <= gap or self._finished():
+                return
+            guess, at_root = found[0], not broken or least == math.inf or left < _ROUGH_GAP
+            point = guess.point if at_root else (guess.point + centre) / 2
+
+    def _cuts_at(self, point: Floats) -> list[Cut] | None:
+        """One for each bundle, unless the time runs out."""
+        self.iterations += 1
+        made = self._bundles.each(lambda number, _: self._subproblems[number].cut(point))
         cuts = [cut for cut in made if cut is not None]
-        if len(cuts) < bundles.count:
-            break
-        cost = bundles.expected(np.array([math.inf if c.feasibility else c.level for c in cuts]))
-        if cost < least:
-            best, least = point, cost
-            incumbent.report(cost, None)
-        if not root.add(cuts) or bundles.ranks.any(incumbent.proves(least)):
-            break
-        point, bound = root.solve()
-        incumbent.prove(bound)
-        if incumbent.finished() or bundles.ranks.any(incumbent.proves(least)):
-            break
-    if best is not None and least < incumbent.cost:
-        incumbent.offer(program.nearest(best))
-    return iteration
+        return cuts if len(cuts) == len(made) else None
+
+    def _finished(self) -> bool:
+        spent = self.iterations >= self._bundles.program.run.settings.iterations
+        proven = self._bundles.ranks.any(spent or self._incumbent.proves(self.least))
+        return proven or self._incumbent.finished()
 
 
 class _Root:
-    """The first stage, and for each bundle a variable that its cuts hold above its least cost."""
+    """The first stage, and for each bundle a variable that its cuts hold above its least cost.
 
-    def __init__(self, bundles: Bundles) -> None:
+    The first rank solves it for all.
+    """
+
+    def __init__(self, bundles: Bundles, relaxed: bool = False) -> None:
         self._bundles, incumbent = bundles, bundles.incumbent
         gap = incumbent.cost - bundles.expected(bundles.bounds)
         scale = np.ptp(bundles.bounds) or np.abs(bundles.bounds).max() or 1.0
         self._unit = float(gap if 0 < gap < math.inf else scale)
         self._model, self._variables = self._first_stage_problem()
+        self.integer = np.array([variable.is_integer() for variable in self._variables])
+        if relaxed:
+            relax(self._variables)
         self._etas = list(self._model.eta.values())
         weighted = zip(bundles.probabilities.tolist(), self._etas, strict=True)
         self._model.obj.expr = sum(chance * eta for chance, eta in weighted)
         self._model.lshaped_cuts = pyo.ConstraintList()
-        self._solution: tuple[Floats, Floats] | None = None
+        self._milp = Milp(self._model, bundles.program.run.sub_run())
+        scenario = self._model.scenario
+        self._bounds = [variable.bounds for variable in self._variables]
+        self._rules = {
+            pyo.ComponentUID(rule, context=scenario): _signature(rule, self._variables)
+            for rule in scenario.component_data_objects(pyo.Constraint, active=True)
+        }
+        self.cuts = 0
 
     def _first_stage_problem(self) -> tuple[Any, list[Any]]:
         program, scenarios = self._bundles.program, self._bundles.incumbent.scenarios
@@ -133,50 +229,67 @@ class _Root:
         method.create_root()
         return method.root, method.root_vars
 
-    def rounded(self, point: Floats) -> Floats:
-        return np.where(
-            [variable.is_integer() for variable in self._variables], point.round(), point
+    def relieve(self, scenario: Any) -> None:
+        """Take the root's own limits out of a scenario, where their duals would weaken the cuts."""
+        variables = sppy.shared_variables(scenario)
+        for variable, bounds in zip(variables, self._bounds, strict=True):
+            if variable.bounds == bounds:
+                variable.bounds = (None, None)
+        for name, signature in self._rules.items():
+            rule = name.find_component_on(scenario)
+            if rule is not None and _signature(rule, variables) == signature:
+                rule.deactivate()
+
+    def fix_integers(self, point: Floats) -> None:
+        pairs = zip(self._variables, point.tolist(), self.integer, strict=True)
+        self._milp.set_bounds((x, level, level) for x, level, integer in pairs if integer)
+
+    def add(self, cuts: dict[int, Cut]) -> None:
+        self.cuts += len(cuts)
+        if self._bundles.ranks.rank == 0:
+            self._milp.add([self._constraint(*numbered) for numbered in cuts.items()])
+
+    def _constraint(self, number: int, cut: Cut) -> Any:
+        floor, unit = (0, 1) if cut.feasibility else (self._bundles.bounds[number], self._unit)
+        # A slope of mere rounding error would mislead the solver's scaling.
+        slopes = np.where(abs(cut.slopes * self._bundles.spread) > 1e-11 * unit, cut.slopes, 0)
+        height = float((cut.level - slopes @ cut.point - floor) / unit)
+        terms = zip((slopes / unit).tolist(), self._variables, strict=True)
+        height += sum(slope * x for slope, x in terms if slope)
+        return self._model.lshaped_cuts.add(height <= int(not cut.feasibility) * self._etas[number])
+
+    def solve(self, slack: float = 0.0) -> tuple[list[_Guess], float]:
+        """The solutions met, best first, until one was within `slack` of the bound; and that."""
+        found, bound = self._bundles.ranks.map(self._solve, [slack / self._unit])[0]
+        return found, self._bundles.expected(self._bundles.bounds) + self._unit * bound
+
+    def _solve(self, slack: float) -> tuple[list[_Guess], float]:
+        found: dict[bytes, _Guess] = {}
+
+        def keep(_: float) -> None:
+            point, etas = (np.array([*map(value_of, x)]) for x in (self._variables, self._etas))
+            costs = self._bundles.bounds + self._unit * (etas + _TOLERANCE)
+            found.pop(choices := point[self.integer].tobytes(), None)
+            found[choices] = _Guess(point, costs)
+
+        answer = self._milp.solve(
+            seconds=self._bundles.incumbent.seconds_left(),
+            gap=0.0,
+            absolute_gap=slack,
+            on_solution=keep,
+            highs_options=_ROOT_OPTIONS,
         )
+        if answer.objective is not None:
+            keep(answer.objective)
+        return [*reversed(found.values())][:_MOST_GUESSES], max(proven(answer), 0.0)
 
-    def add(self, cuts: list[Cut]) -> bool:
-        """Add the cuts that the last solution breaks, and say whether there were any."""
-        added = False
-        for number, cut in enumerate(cuts):
-            floor, unit = (0, 1) if cut.feasibility else (self._bundles.bounds[number], self._unit)
-            if self._solution is not None:
-                point, etas = self._solution
-                allowed = 0.0 if cut.feasibility else etas[number]
-                if (cut.at(point) - floor) / unit <= allowed + _TOLERANCE:
-                    continue
-            constant = float((cut.level - cut.slopes @ cut.point - floor) / unit)
-            slopes = (cut.slopes / unit).tolist()
-            terms = zip(slopes, self._variables, self._bundles.spread, strict=True)
-            # A slope of mere rounding error would mislead the solver's scaling.
-            height = constant + sum(
-                slope * (x if abs(slope * spread) > 1e-11 else float(at))
-                for (slope, x, spread), at in zip(terms, cut.point, strict=True)
-            )
-            self._model.lshaped_cuts.add(
-                height <= (0 if cut.feasibility else 1) * self._etas[number]
-            )
-            added = True
-        return added
 
-    def solve(self) -> tuple[Floats | None, float]:
-        """The next point, if there is one, and the bound. The first rank solves for all."""
-        bundles = self._bundles
-        self._solution, bound = bundles.ranks.map(lambda _: self._solve(), [0])[0]
-        bound = bundles.expected(bundles.bounds) + self._unit * bound
-        return None if self._solution is None else self._solution[0], bound
-
-    def _solve(self) -> tuple[tuple[Floats, Floats] | None, float]:
-        run = self._bundles.program.run.sub_run(self._bundles.incumbent.seconds_left())
-        answer = Milp(self._model, run).solve(gap=0.0)
-        bound = math.inf if answer.infeasible else max(answer.bound or 0.0, 0.0)
-        if answer.objective is None:
-            return None, bound
-        point, etas = (np.array([*map(value_of, part)]) for part in (self._variables, self._etas))
-        return (point, etas), bound
+def _signature(rule: Any, first_stage: list[Any]) -> object:
+    """Equal for constraints that say the same of their scenarios' first stages."""
+    places = {id(variable): place for place, variable in enumerate(first_stage)}
+    terms = generate_standard_repn(rule.body)
+    weights = zip(map(places.get, map(id, terms.linear_vars)), terms.linear_coefs, strict=True)
+    return dict(weights), terms.constant, rule.lb, rule.ub
 
 
 class _Subproblem:
@@ -185,12 +298,11 @@ class _Subproblem:
     The slack in the ties is freed only to measure how far an infeasible target is from feasible.
     """
 
-    def __init__(self, bundles: Bundles, bundle: Bundle) -> None:
+    def __init__(self, bundles: Bundles, bundle: Bundle, root: _Root) -> None:
         self._bundles, self._bundle = bundles, bundle
         for scenario in bundle.form.scenario_models:
             _require_continuous_recourse(bundles.program, scenario)
-            for variable in sppy.shared_variables(scenario):
-                variable.bounds, variable.domain = variable.bounds, pyo.Reals
+            root.relieve(scenario)
         model, places = bundle.model, range(len(bundle.form.shared))
         spread = bundles.spread.tolist()
         model.target = pyo.Var(places)
@@ -204,9 +316,7 @@ class _Subproblem:
         )
         model.distance = pyo.Objective(expr=sum(model.slack.values()))
         model.distance.deactivate()
-        # Only HiGHS gives the duals, so the chosen solver has the root problem alone.
-        bundle.run = bundle.run.sub_run()
-        bundle.run.options = bundle.run.options.replace(solver="highs")
+        bundle.milp = Milp(model, bundle.run)
         self._measure_distance(False)
 
     def cut(self, point: Floats) -> Cut | None:

@@ -46,6 +46,10 @@ class PhSettings(BundleSettings):
     """
 
 
+class LShapedSettings(BundleSettings):
+    iterations: PositiveCount = 1000
+
+
 METHODS = {
     "ef": Method(
         "stochmaint.two_stage.ef:solve", "mpi-sppy's extensive form", EfSettings, extensible=True
@@ -71,7 +75,7 @@ METHODS = {
 LSHAPED = Method(
     "stochmaint.two_stage.lshaped:solve",
     "the L-shaped method, for continuous recourse",
-    BundleSettings,
+    LShapedSettings,
     distributed=True,
     extensible=True,
 )

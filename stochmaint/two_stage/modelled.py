@@ -23,7 +23,7 @@ from stochmaint.scenario_gen.scenarios import Scenarios, spell_count
 from stochmaint.solvers.backend import Answer, UnboundedError
 from stochmaint.solvers.milp import Milp
 from stochmaint.two_stage import values
-from stochmaint.two_stage.extensive_form import value_of
+from stochmaint.two_stage.extensive_form import SMALL_MODEL, value_of
 from stochmaint.two_stage.program import FirstStage, Program
 
 Outcome = NDArray[Any] | None
@@ -88,6 +88,7 @@ class ModelledProgram(Program):
         self._deadline = max(limit, run.elapsed()) + _GRACE_SHARE * limit + _GRACE_SECONDS
         self._solved: dict[tuple[bytes | None, bytes | None], Recourse] = {}
         self._kept: dict[tuple[bytes | None, ...], _Batch] = {}
+        self._spare: dict[bytes, Any] = {}
         self._recent: dict[tuple[bytes | None, ...], _Batch] = {}
 
     @abstractmethod
@@ -101,6 +102,16 @@ class ModelledProgram(Program):
     def first_stage_variables(self, model: Any) -> Sequence[Any]:
         variables: Sequence[Any] = model._stochmaint_first_stage
         return variables
+
+    def spare_model(self, outcome: NDArray[Any]) -> Any:
+        """One that was built for pricing, which needs only its variables from then on."""
+        model = self._spare.pop(outcome.tobytes(), None)
+        if model is None:
+            return self.scenario_model(outcome)
+        if (batch := model.parent_block()) is not None:
+            batch.del_component(model)
+        objective_of(model).activate()
+        return model
 
     def key(self, outcome: NDArray[Any]) -> bytes:
         """Equal for outcomes that have the same model."""
@@ -234,14 +245,15 @@ class ModelledProgram(Program):
         batch = self._expected_batch if key == (None,) else None
         if batch := batch or self._kept.get(key) or self._recent.get(key):
             return batch
-        models = []
-        for outcome in group.values():
-            assert outcome is not None
+        models, outcomes = [], [outcome for outcome in group.values() if outcome is not None]
+        for outcome in outcomes:
             self._seconds_left()
             models.append(self.scenario_model(outcome))
         batch = _Batch(self, models, self._pricing)
         if len(self._kept) < min(_MOST_KEPT, self.most_modelled / len(models)):
             self._kept[key] = batch
+            if self.run.options.solver == "highs":  # Others may need the model, if not linear.
+                self._spare.update(zip((o.tobytes() for o in outcomes), models, strict=True))
         else:
             self._recent[key] = batch
             if len(self._recent) > _RECENTLY_USED / len(models):
@@ -301,7 +313,11 @@ class _Batch:
                 return Answer(infeasible=True, finished=True)
             bounds = [(level, level) for level in levels.tolist()]
         self.milp.set_bounds((v, *b) for v, b in zip(self._variables, bounds, strict=True))
-        return self.milp.solve(seconds=seconds, gap=_EXACT)
+        try:
+            return self.milp.solve(seconds=seconds, gap=_EXACT, highs_options=SMALL_MODEL)
+        finally:
+            for variable, limits in zip(self._variables, self._bounds, strict=True):
+                variable.bounds = limits
 
 
 def _size_of_terms(objective: Any) -> float:

@@ -155,6 +155,7 @@ class _Hedging:
                 bundle.form.shared[i] / unit[i] - m.standard[i] == origin[i] / unit[i]
             ),
         )
+        bundle.milp.add(model.in_units.values())
         model.excluded = pyo.ConstraintList()
         model._solver_plugin = None
         sppy.annotate(model, list(model.standard.values()), probability)

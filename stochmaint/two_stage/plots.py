@@ -42,9 +42,9 @@ def plot_values(result: Result) -> Figure:
 def _dots(axes: Axes, result: Result, rows: dict[str, tuple[str, str]]) -> None:
     assert result.values is not None
     values = asdict(result.values)
+    rows = {name: look for name, look in rows.items() if values[name.lower()] is not None}
     for row, (name, (_, colour)) in enumerate(rows.items()):
-        if (value := values[name.lower()]) is None:
-            continue
+        value = values[name.lower()]
         if math.isinf(value):
             axes.text(0.5, row, "infinite", transform=axes.get_yaxis_transform(), ha="center")
             continue

@@ -82,6 +82,10 @@ class Program(ABC):
     def plan(self, first_stage: FirstStage) -> Plan:
         """A first stage as the model's plan."""
 
+    def spare_model(self, outcome: NDArray[Any]) -> "ConcreteModel":
+        """A scenario model to solve once and then leave alone, which need not be a new one."""
+        return self.scenario_model(outcome)
+
     def sample(self, count: int, generator: np.random.Generator) -> Scenarios:
         assert self.scenarios is not None
         return self.scenarios.sample(count, generator)

@@ -74,9 +74,11 @@ class Communicator:
         received[0][:] = sum(self.ranks.allgather(sent[0]))
 
 
-def annotated_model(program: "Program", outcome: NDArray[Any], probability: float | str) -> Any:
+def annotated_model(
+    program: "Program", outcome: NDArray[Any], probability: float | str, spare: bool = False
+) -> Any:
     """One scenario's model with the root node and probability that mpi-sppy looks for."""
-    model = program.scenario_model(outcome)
+    model = program.spare_model(outcome) if spare else program.scenario_model(outcome)
     annotate(model, list(program.first_stage_variables(model)), probability)
     if risk := program.cvar:
         load("utils.cvar").add_cvar(

@@ -93,13 +93,20 @@ def price(program: Program, first_stage: FirstStage, scenarios: Scenarios) -> Fl
 def wait_and_see(
     program: Program, scenarios: Scenarios, seconds: float = math.inf
 ) -> Floats | None:
-    """Each scenario's cost under foresight, unless the time runs out."""
-    deadline = program.run.elapsed() + seconds
+    """Each scenario's cost under foresight, unless that would take longer than `seconds`."""
+    run, started, done = program.run, program.run.elapsed(), 0
+    share = scenarios.count / (mpi.world().size * program.threads)
 
     def foresee(block: Scenarios) -> Floats:
-        if program.run.interrupted or program.run.elapsed() > deadline:
+        nonlocal done
+        spent = run.elapsed() - started
+        # A part is of no use, so the work is given up as soon as its pace is known.
+        slow = done and spent > seconds / 5 and spent * share / done > seconds
+        if run.interrupted or slow:
             raise OutOfTime
-        return program.foresight_costs(block)
+        costs = program.foresight_costs(block)
+        done += block.count
+        return costs
 
     try:
         return np.concatenate(in_blocks(program, foresee, scenarios))

@@ -1,16 +1,22 @@
 """Real MPI jobs, each with a time-out."""
 
+import importlib.metadata
 import json
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import stochmaint as sm
 from tests.grouping import oracle
+from tests.two_stage import farmer
 
+ROOT = Path(__file__).parents[2]
+OPEN_MPI = next(Path("/usr/lib").glob("*/libmpi.so.40"), None)
 SOLVE = ("-m", "stochmaint", "solve")
 
 
@@ -21,39 +27,93 @@ def disagreeing(tmp_path):
     return path
 
 
-def test_ph_brackets_the_exact_optimum(mpiexec, disagreeing, tmp_path):
-    best = sm.solve(disagreeing, "exact").values
-    assert best.evpi > 0.5
-    job = mpiexec(
-        3, *SOLVE, disagreeing, "--method", "ph", "--set", "iterations=12", "--json", cwd=tmp_path
-    )
-    assert job.returncode == 0, job.stderr
-    result = json.loads(job.stdout)
-    assert best.ws + 0.1 < result["bound"] <= best.rp + 1e-7
-    assert best.rp - 1e-7 <= result["objective"] < best.eev
-    assert list(tmp_path.iterdir()) == [disagreeing]
-
-
-FAILING = """
-import sys
+FARMER = """
+import json
+import stochmaint as sm
 from stochmaint.core import mpi
-from stochmaint.cli import main
-from stochmaint.grouping.methods.program import GroupingProgram
+from tests.two_stage.farmer import program
 
-def broken(self, outcome):
-    raise RuntimeError("the disk is on fire")
-
-if mpi.launched_rank() == 1:
-    GroupingProgram.scenario_model = broken
-sys.argv[1:] = ["solve", "pumps", "--method", "ph"]
-main()
+results = {name: sm.solve(program, name, samples=200) for name in ("ph", "lshaped", "saa")}
+results["cvar"] = sm.solve(program.replace(cvar={"weight": 0.5, "level": 0.6}), "lshaped")
+results["turbines"] = sm.solve("turbines", "ph")
+results["crowded"] = sm.solve(program.replace(scenarios=program.scenarios[:2]), "ph")
+by_rank = mpi.world().allgather({name: result.to_dict() for name, result in results.items()})
+if mpi.launched_rank() == 0:
+    print(json.dumps(by_rank))
 """
 
 
-def test_a_rank_that_fails_ends_the_job_with_its_message(mpiexec):
-    job = mpiexec(3, "-c", FAILING)
+def require_the_farmer_solved(job):
+    assert job.returncode == 0, job.stderr
+    first, *others = json.loads(job.stdout)
+    assert len(others) == 2
+    for name, result in first.items():
+        for other in others:
+            assert (other[name]["plan"], other[name]["bound"]) == (result["plan"], result["bound"])
+    for result in (first["ph"], first["lshaped"]):
+        assert (result["status"], result["metrics"]["bundles"]) == ("optimal", 3)
+        assert result["bound"] - 1e-6 <= farmer.PUBLISHED["rp"] <= result["objective"] + 1e-6
+    alone = sm.solve(farmer.program, "saa", samples=200)
+    assert first["saa"]["objective"] == pytest.approx(alone.objective, rel=1e-9)
+    assert first["cvar"]["objective"] == pytest.approx(-87_008.33, abs=0.1)
+    assert (first["turbines"]["status"], first["turbines"]["objective"]) == ("optimal", 404.4375)
+    assert first["crowded"]["status"] == "optimal"
+
+
+def test_the_farmer_on_three_ranks(mpiexec):
+    require_the_farmer_solved(mpiexec(3, "-c", FARMER, cwd=ROOT))
+
+
+@pytest.fixture
+def open_mpi(monkeypatch):
+    """Debian's launcher, as a function like `mpiexec`."""
+    if not (shutil.which("mpiexec.openmpi") and OPEN_MPI):
+        pytest.skip("Debian's Open MPI is not installed")
+    pytest.importorskip("mpi4py")
+    monkeypatch.setenv("OMPI_ALLOW_RUN_AS_ROOT", "1")
+    monkeypatch.setenv("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
+    launcher = ("mpiexec.openmpi", "--oversubscribe", "--timeout", "170", "-n")
+    return lambda ranks, *words: subprocess.run(
+        [*launcher, str(ranks), sys.executable, *words],
+        stdin=subprocess.DEVNULL, capture_output=True, text=True, cwd=ROOT, timeout=180,
+    )  # fmt: skip
+
+
+def test_the_farmer_on_open_mpi(open_mpi, monkeypatch):
+    monkeypatch.setenv("MPI4PY_LIBMPI", str(OPEN_MPI))
+    require_the_farmer_solved(open_mpi(3, "-c", FARMER))
+
+
+def test_another_librarys_launcher_is_named_once(open_mpi, mpiexec, monkeypatch):
+    if not any(importlib.metadata.distributions(name="mpich")):
+        pytest.skip("the mpich wheel is not installed")
+    jobs = {"MPICH": open_mpi(2, *SOLVE, "pumps", "--method", "ph")}
+    monkeypatch.setenv("MPI4PY_LIBMPI", str(OPEN_MPI))
+    jobs["Open MPI"] = mpiexec(2, *SOLVE, "pumps", "--method", "ph")
+    for loaded, job in jobs.items():
+        assert job.returncode != 0
+        assert job.stderr.count(f"error: mpi4py loaded {loaded}, but this job's launcher") == 1
+
+
+FAILING = """
+import stochmaint as sm
+from stochmaint.core import mpi
+from tests.two_stage import farmer
+
+def build(outcome):
+    if mpi.launched_rank() == 1 and outcome["wheat"] < 3:
+        raise RuntimeError("the barn is on fire")
+    return farmer.farm(outcome)
+
+sm.solve(farmer.program.replace(build=build), "ph")
+"""
+
+
+def test_an_exception_on_one_rank_ends_the_job_with_its_traceback(mpiexec):
+    job = mpiexec(2, "-c", FAILING, cwd=ROOT)
     assert job.returncode != 0
-    assert "error on rank 1: the disk is on fire" in job.stderr
+    assert "line 8, in build" in job.stderr
+    assert "error on rank 1: the barn is on fire" in job.stderr
 
 
 def test_saa_gives_one_answer_on_any_number_of_ranks(mpiexec, disagreeing):

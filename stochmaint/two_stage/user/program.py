@@ -71,6 +71,7 @@ class UserProgram(ModelledProgram):
         model, where = build(self._source, problem.parameters, row), partial(self.name, row)
         checks.new_objective(model, where)
         self._layout = checks.FirstStageLayout(model, problem.first_stage, where)
+        self._lists_recourse = False  # Until the size is known.
         self.most_modelled = max(_MOST_COMPONENTS // self.shape.size, 10)
         linear = self.shape.continuous_recourse
         self.sample_size = min(200 if linear else 30, self.most_modelled)
@@ -125,18 +126,17 @@ class UserProgram(ModelledProgram):
             )
         if self._problem.maximizes:
             objective.expr, objective.sense = -objective.expr, pyo.minimize
-        return adopt(model, self._layout.variables(model, where))
+        first_stage = self._layout.variables(model, where)
+        if self._lists_recourse:
+            chosen, variables = set(map(id, first_stage)), model.component_data_objects(pyo.Var)
+            model._stochmaint_recourse = [(x.name, x) for x in variables if id(x) not in chosen]
+        return adopt(model, first_stage)
 
     def read(self, model: Any, outcome: Outcome, given: FirstStage | None) -> Recourse:
         found = super().read(model, outcome, given)
         if given is None or not self._lists_recourse:
             return found
-        first_stage = {id(variable) for variable in self.first_stage_variables(model)}
-        decisions = [
-            (variable.getname(fully_qualified=True, relative_to=model), float(variable.value))
-            for variable in model.component_data_objects(pyo.Var)
-            if variable.value and id(variable) not in first_stage
-        ]
+        decisions = [(name, float(x.value)) for name, x in model._stochmaint_recourse if x.value]
         return replace(found, detail=decisions)
 
     def plan(self, first_stage: FirstStage) -> TwoStagePlan:
