@@ -1,8 +1,8 @@
-"""A lower bound by counting, for when no solver has proven a better one."""
+"""Lower bounds by counting, for when no solver has proven a better one."""
 
 import numpy as np
 
-from stochmaint.models.fleet.arrays import FleetArrays, Integers
+from stochmaint.models.fleet.arrays import FleetArrays, Floats, Integers
 
 
 def own_repairs(fleet: FleetArrays, t: int, i: int | slice = slice(None)) -> Integers:
@@ -21,6 +21,45 @@ def repairs_needed(fleet: FleetArrays, t: int) -> Integers:
 
 
 def counting_bound(fleet: FleetArrays) -> float:
+    by_facility = fleet.sunk_cost + float(counted_costs(fleet, stop_prices(fleet)).sum())
+    return max(by_facility, _whole_fleet_bound(fleet))
+
+
+def most_stopped(fleet: FleetArrays) -> Floats:
+    """`[t]`: the most facilities in which a needed repair can start."""
+    losses = np.sort(_least_shares(fleet) * fleet.output, axis=0).cumsum(axis=0)
+    fitting = (losses <= fleet.headroom + 2 * fleet.output_tolerance).sum(axis=0)
+    most: Floats = np.minimum(fitting, fleet.capacity.sum(axis=0))
+    return most
+
+
+def stop_prices(fleet: FleetArrays) -> Floats:
+    """`[i, t]`: prices for starting needed repairs, which add up to no more than a plan's stops.
+
+    If at most k facilities can stop in a period, each that does pays 1/k of the start-up.
+    """
+    most = most_stopped(fleet)
+    startup = np.where(fleet.carried.any(axis=0), 0, fleet.startup_cost) / np.maximum(most, 1)
+    prices = np.nan_to_num(_least_shares(fleet)) * fleet.stop_cost + startup
+    return np.where(most > 0, prices, np.inf)
+
+
+def counted_costs(fleet: FleetArrays, prices: Floats) -> Floats:
+    """`[i]`: a facility's needed repairs, and the fewest stops at its lowest price."""
+    needed = repairs_needed(fleet, fleet.periods - 1)
+    stops = needed.max(axis=1)
+    costs: Floats = needed @ fleet.repair_cost + stops * np.where(stops, prices.min(axis=1), 0)
+    return costs
+
+
+def _least_shares(fleet: FleetArrays) -> Floats:
+    """`[i, t]`: the least share of t that a needed repair adds by starting in it, or NaN."""
+    needed = repairs_needed(fleet, fleet.periods - 1) > 0
+    shortest = np.where(needed, fleet.outage[:, 0], np.inf).min(axis=1, keepdims=True)
+    return np.where(shortest < np.inf, np.maximum(shortest - fleet.carried, 0), np.nan)
+
+
+def _whole_fleet_bound(fleet: FleetArrays) -> float:
     """Every repair that is needed, each facility's cheapest first stop, and the start-ups."""
     needed = repairs_needed(fleet, fleet.periods - 1)
     periods = np.arange(fleet.periods)

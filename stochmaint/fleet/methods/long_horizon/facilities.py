@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stochmaint.core.run import Run
-from stochmaint.fleet.methods.bounds import own_repairs
+from stochmaint.fleet.methods.bounds import counted_costs, own_repairs, stop_prices
 from stochmaint.fleet.methods.long_horizon.stops import Components, good_stops, least_cost
 from stochmaint.models.fleet.arrays import FleetArrays, Floats, Integers
 
@@ -31,48 +31,26 @@ def due_components(fleet: FleetArrays, i: int) -> tuple[Integers, Components]:
     )
 
 
-def first_losses(fleet: FleetArrays) -> Floats:
-    """`[i, t]`: the least share of t that a needed repair adds by starting in it, or NaN."""
-    needed = (fleet.deadline < fleet.periods) @ fleet.bundle
-    shortest = np.where(needed, fleet.outage[:, 0], np.inf).min(axis=1, keepdims=True)
-    return np.where(shortest < np.inf, np.maximum(shortest - fleet.carried, 0), np.nan)
-
-
-def most_stopped(fleet: FleetArrays) -> Floats:
-    """`[t]`: the most facilities in which a needed repair can start."""
-    losses = np.sort(first_losses(fleet) * fleet.output, axis=0).cumsum(axis=0)
-    fitting = (losses <= fleet.headroom + 2 * fleet.output_tolerance).sum(axis=0)
-    most: Floats = np.minimum(fitting, fleet.capacity.sum(axis=0))
-    return most
-
-
 def facility_bounds(fleet: FleetArrays, run: Run) -> Iterator[float]:
-    """Rising lower bounds on the fleet's cost.
-
-    If at most k facilities can stop in a period, each that does pays at least 1/k of the start-up.
-    At these prices, and with no other limit, the facilities do not affect each other.
-    """
-    most = most_stopped(fleet)
-    startup = np.where(fleet.carried.any(axis=0), 0, fleet.startup_cost) / np.maximum(most, 1)
-    prices = np.where(most > 0, first_losses(fleet) * fleet.stop_cost + startup, np.inf)
-    busy = np.flatnonzero((fleet.deadline < fleet.periods).any(axis=1)).tolist()
-    proven = np.zeros(len(busy))
-    searches = [_rising(fleet, i, prices[i], run) for i in busy]
-    for _ in range(_PASSES + 1):
-        for place, search in enumerate(searches):
+    """Rising lower bounds on the fleet's cost: the sum of each facility's at `stop_prices`."""
+    prices = stop_prices(fleet)
+    proven = counted_costs(fleet, prices)
+    searches = {
+        i: _rising(fleet, i, prices[i], proven[i], run)
+        for i in np.flatnonzero((fleet.deadline < fleet.periods).any(axis=1)).tolist()
+    }
+    for _ in range(_PASSES):
+        for i, search in searches.items():
             if run.should_stop():
                 return
-            proven[place] = next(search, proven[place])
+            proven[i] = next(search, proven[i])
             yield fleet.sunk_cost + float(proven.sum())
 
 
-def _rising(fleet: FleetArrays, i: int, price: Floats, run: Run) -> Iterator[float]:
-    """First a bound by counting. A cutoff half way from there to a plan is far quicker to prove."""
+def _rising(fleet: FleetArrays, i: int, price: Floats, proven: float, run: Run) -> Iterator[float]:
+    """A cutoff half way from a bound to a plan's cost is far quicker to prove than that cost."""
     _, parts = due_components(fleet, i)
-    repairs = -((parts.deadline - fleet.periods) // parts.life)
-    proven = float(repairs @ parts.repair_cost + repairs.max() * price.min())
-    yield proven
-    anywhere = np.ones((len(repairs), fleet.periods), dtype=bool)
+    anywhere = np.ones((len(parts.life), fleet.periods), dtype=bool)
     ceiling, _ = good_stops(parts, price, anywhere, _WIDTH)
     cutoff = (proven + ceiling) / 2
     while proven < ceiling < math.inf:

@@ -4,8 +4,9 @@ import numpy as np
 
 from stochmaint.base.intervals import stream
 from stochmaint.core.run import Run
+from stochmaint.fleet.methods.bounds import most_stopped
 from stochmaint.fleet.methods.construction import Draft
-from stochmaint.fleet.methods.long_horizon.facilities import due_components, most_stopped
+from stochmaint.fleet.methods.long_horizon.facilities import due_components
 from stochmaint.fleet.methods.long_horizon.stops import Components, good_stops, repairs_at
 from stochmaint.fleet.methods.search import Incumbent
 from stochmaint.models.fleet.arrays import Floats
