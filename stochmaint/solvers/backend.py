@@ -40,7 +40,9 @@ class Request:
     """A plan to start from, with NaN for values that are not known."""
     on_solution: Callable[[Floats], None] | None = None
     on_bound: Callable[[float], None] | None = None
-    stop: Callable[[], bool] | None = None
+    stop: Callable[[], bool] = lambda: False
+    seed: int = 0
+    threads: int = 1
     highs_options: Mapping[str, Any] = field(default_factory=dict)
 
     def time_left(self) -> float:

@@ -15,7 +15,6 @@ import numpy as np
 
 from stochmaint.base.errors import SolverError
 from stochmaint.base.numbers import Floats
-from stochmaint.core.run import Run
 from stochmaint.solvers.backend import Ending, Reply, Request
 from stochmaint.solvers.matrix import Matrix
 
@@ -50,8 +49,7 @@ if hasattr(os, "register_at_fork"):
 class HighsBackend:
     """Keeps the model, and a linear program's basis, from one solve to the next."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.silent()
         self._held: Matrix | None = None
@@ -109,8 +107,8 @@ class HighsBackend:
             "mip_rel_gap": float(request.gap),
             "mip_abs_gap": float(request.absolute_gap),
             "mip_heuristic_run_feasibility_jump": matrix.rows.nnz < _MOST_ENTRIES_FOR_JUMP,
-            "random_seed": self._run.options.seed % 2**31,
-            "threads": min(self._run.threads, _MOST_THREADS) if is_mip else 1,
+            "random_seed": request.seed % 2**31,
+            "threads": min(request.threads, _MOST_THREADS) if is_mip else 1,
             # An LP's clock runs on from one solve to the next, where a MIP's restarts.
             "time_limit": request.time_left() + (0 if is_mip else self._highs.getRunTime()),
         }
@@ -128,8 +126,7 @@ class HighsBackend:
                 best_bound = event.data_out.mip_dual_bound
                 if request.on_bound:
                     request.on_bound(best_bound)
-            late = self._run.should_stop() or not request.time_left()
-            event.interrupt(bool(failures or late or (request.stop and request.stop())))
+            event.interrupt(bool(failures or not request.time_left() or request.stop()))
 
         def take(event: Any) -> None:
             if request.on_solution:

@@ -58,7 +58,7 @@ class Interface(ABC):
         """True, or something false that may have a `name` for its reason."""
 
     @abstractmethod
-    def solve(self, model: pyo.ConcreteModel, request: Request, threads: int) -> Report:
+    def solve(self, model: pyo.ConcreteModel, request: Request) -> Report:
         """If the report says `loaded`, the variables hold the solver's values."""
 
 
@@ -68,7 +68,7 @@ class CommonInterface(Interface):
     def availability(self) -> Any:
         return self._solver.available()
 
-    def solve(self, model: pyo.ConcreteModel, request: Request, threads: int) -> Report:
+    def solve(self, model: pyo.ConcreteModel, request: Request) -> Report:
         solver = self._solver
         starts = [key for key in ("warmstart", "warmstart_discrete_vars") if key in solver.config]
         results = solver.solve(
@@ -77,7 +77,7 @@ class CommonInterface(Interface):
             raise_exception_on_nonoptimal_result=False,
             # A persistent solver would keep its last limit if it were given none.
             time_limit=min(request.time_left(), 1e9),
-            threads=threads,
+            threads=request.threads,
             rel_gap=request.gap,
             abs_gap=request.absolute_gap,
             solver_options=_COMMON_OPTIONS[self.name.partition("_")[0]],
@@ -103,7 +103,7 @@ class CommonInterface(Interface):
 class XpressInterface(CommonInterface):
     """Xpress replaces the handler of Ctrl-C as it starts, and a press then ends the process."""
 
-    def solve(self, model: pyo.ConcreteModel, request: Request, threads: int) -> Report:
+    def solve(self, model: pyo.ConcreteModel, request: Request) -> Report:
         handler = signal.getsignal(signal.SIGINT)
         exposed = handler is not None and threading.current_thread() is threading.main_thread()
 
@@ -112,7 +112,7 @@ class XpressInterface(CommonInterface):
             if exposed and threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGINT, handler)
                 exposed = False
-            if request.stop and request.stop():
+            if request.stop():
                 problem.interrupt(import_module("xpress").StopType.CTRLC)
 
         def with_poll(problem: Any, config: Any) -> None:
@@ -122,7 +122,7 @@ class XpressInterface(CommonInterface):
             problem.addCheckTimeCallback(poll)
 
         self._solver._apply_solver_controls = with_poll  # Pyomo's last step before the solve.
-        return super().solve(model, request, threads)
+        return super().solve(model, request)
 
 
 class LegacyInterface(Interface):
@@ -131,14 +131,14 @@ class LegacyInterface(Interface):
     def availability(self) -> Any:
         return self._solver.available(exception_flag=False)
 
-    def solve(self, model: pyo.ConcreteModel, request: Request, threads: int) -> Report:
+    def solve(self, model: pyo.ConcreteModel, request: Request) -> Report:
         solver = self._solver
         if isinstance(solver, PersistentSolver):
             solver.set_instance(model)
         seconds = request.time_left()
         if self.name == "glpk" and math.isfinite(seconds):
             seconds = min(math.ceil(seconds), _LONGEST_SECONDS)
-        options = _limits(self.name, seconds, request.gap, threads)
+        options = _limits(self.name, seconds, request.gap, request.threads)
         arguments: dict[str, Any] = {"load_solutions": False, "options": options}
         if math.isfinite(seconds) and not options:
             arguments["timelimit"] = math.ceil(seconds)

@@ -13,7 +13,7 @@ from stochmaint.solvers.backend import Answer, Request
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
-    from stochmaint.solvers.matrix import Reader
+    from stochmaint.solvers.reader import Reader
     from stochmaint.solvers.scaled import ScaledBackend
 
 Variable = Any
@@ -30,7 +30,7 @@ class Milp:
     def __init__(self, model: "ConcreteModel", run: Run) -> None:
         import pyomo.environ as pyo
 
-        from stochmaint.solvers.matrix import NotLinear, Reader
+        from stochmaint.solvers.reader import NotLinear, Reader
 
         self.model, self._run = model, run
         run.solver_used = True
@@ -61,7 +61,7 @@ class Milp:
 
     def add(self, constraints: Iterable[Any]) -> None:
         """Take in constraints that were added to the model, such as `model.cuts.add(...)`."""
-        from stochmaint.solvers.matrix import Abandoned
+        from stochmaint.solvers.reader import Abandoned
 
         try:
             if self._reader:
@@ -96,7 +96,7 @@ class Milp:
             report: Show plans and bounds as the run's progress. Not for relaxations.
             on_solution: Called with each better objective while the variables hold its solution.
             on_bound: Called with each better bound.
-            stop: Polled by HiGHS, which returns once it is true.
+            stop: Polled by HiGHS and Xpress, which return once it is true.
             highs_options: Further options for this solve; other solvers ignore them. HiGHS sees
                 the scaled model, so none of them should be a cost.
 
@@ -130,7 +130,9 @@ class Milp:
             start=reader.values() if warm_start and reader else None,
             on_solution=take_solution if report or on_solution else None,
             on_bound=take_bound if report or on_bound else None,
-            stop=stop,
+            stop=lambda: run.should_stop() or bool(stop and stop()),
+            seed=run.options.seed,
+            threads=run.threads,
             highs_options=highs_options or {},
         )
         answer = self._solve_linear(reader, request) if reader else self._solve_unscaled(request)
@@ -197,9 +199,9 @@ def _backend(run: Run) -> "ScaledBackend":
     from stochmaint.solvers.scaled import ScaledBackend
 
     if run.options.solver == "highs":
-        from stochmaint.solvers.highs import HighsBackend
+        from stochmaint.solvers.highs_process import PunctualHighs
 
-        return ScaledBackend(HighsBackend(run), run)
+        return ScaledBackend(PunctualHighs(run.options.time_limit), run)
     from stochmaint.solvers.other import PyomoBackend
 
     return ScaledBackend(PyomoBackend(run), run)

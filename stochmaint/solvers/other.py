@@ -26,7 +26,8 @@ from stochmaint.solvers.interfaces import (
     XpressInterface,
 )
 from stochmaint.solvers.logs import Report
-from stochmaint.solvers.matrix import ROWS_BETWEEN_POLLS, Abandoned, Matrix, active_objective
+from stochmaint.solvers.matrix import Matrix
+from stochmaint.solvers.reader import ROWS_BETWEEN_POLLS, Abandoned, active_objective
 
 _COMMON = {
     f"{solver}_{kind}"
@@ -172,8 +173,7 @@ class PyomoBackend:
     ) -> tuple[Ending, float | None, float | None]:
         """The ending, objective and bound. With an objective, the variables hold its plan."""
         cost = active_objective(model)
-        # Half of the gap leaves room for rounding in a solver's files.
-        request = replace(request, gap=request.gap / 2, stop=lambda: self._run.interrupted)
+        request = replace(request, gap=request.gap / 2)  # Room for rounding in a solver's files.
         report = self._call(model, request)
         if report is None:
             return "cut short", None, None
@@ -200,7 +200,7 @@ class PyomoBackend:
                 return None
         try:
             with _pyomo_silenced():
-                return interface.solve(model, request, run.threads) if request.time_left() else None
+                return interface.solve(model, request) if request.time_left() else None
         except InfeasibleConstraintException:
             return Report(finished=True, infeasible=True, bound=None)
         except Exception as error:

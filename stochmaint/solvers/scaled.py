@@ -77,7 +77,7 @@ class ScaledBackend:
         if matrix.least_cost() > -np.inf:
             return Reply("infeasible")
         free = replace(matrix, costs=np.zeros_like(matrix.costs))
-        reply = self.solve(free, Request(request.deadline, request.gap))
+        reply = self.solve(free, replace(request, start=None, on_solution=None, on_bound=None))
         if reply.values is not None:
             raise UnboundedError
         return Reply(reply.ending)
