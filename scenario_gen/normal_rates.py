@@ -121,14 +121,16 @@ def wear(rate: ArrayLike) -> Floats:
         return np.asarray(-np.log1p(-np.clip(rate, 0, 1)), dtype=float)
 
 
-def wear_moments(rate: NormalRate) -> tuple[float, float, float]:
-    """The mean, variance and third central moment of one period's wear, for approximations."""
-    scores = np.linspace(-5, 5, 201)
-    weights = np.exp(-(scores**2) / 2)
-    values = wear(np.minimum(rate.mean + rate.sd * scores, 1 - 1e-4))
-    mean = float(np.average(values, weights=weights))
-    variance, third = (float(np.average((values - mean) ** n, weights=weights)) for n in (2, 3))
-    return mean, variance, third
+def wear_moments(rates: Iterable[NormalRate]) -> Floats:
+    """By rate, the mean, variance and third central moment of its wear, for approximations."""
+    scores = np.linspace(-5, 5, 101)
+    weights = special.softmax(-(scores**2) / 2)
+    means, sds = np.transpose([(rate.mean, rate.sd) for rate in rates])[..., None]
+    values = wear(np.minimum(means + sds * scores, 1 - 1e-4))
+    mean = (values * weights).sum(axis=1)
+    errors = values - mean[:, None]
+    squares = errors**2 * weights
+    return np.column_stack([mean, squares.sum(axis=1), (squares * errors).sum(axis=1)])
 
 
 def depletion_probability(rates: Iterable[NormalRate], margin: float) -> float:

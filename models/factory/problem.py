@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -27,6 +28,7 @@ from stochmaint.models.redundancy import THRESHOLD_TOLERANCE, Step, Unit
 from stochmaint.scenario_gen.normal_rates import NormalRate
 
 MOST_COMPONENT_PERIODS = 1_000_000
+_CERTAIN = Uncertainty(standby_sd=0, operating_sd=0)
 
 Rate = Annotated[NonNegative, Field(lt=1)]
 Ruls = Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=60)]
@@ -206,18 +208,16 @@ class FactoryProblem(Problem):
         if given := self.uncertainty:
             standby_sd = given.standby_sd if kind.standby_sd is None else kind.standby_sd
             operating_sd = given.operating_sd if kind.operating_sd is None else kind.operating_sd
-        means = spread(kind.operating_rate, self.periods).tolist()
-        operating = tuple(NormalRate(mean, operating_sd) for mean in means)
+        operating = _rates(kind.operating_rate, operating_sd, self.periods)
         return NormalRate(kind.standby_rate, standby_sd), operating
 
     def steps(self, kind: ComponentType) -> tuple[Step, tuple[Step, ...]]:
         """The factors by which a plan takes RUL to shrink: 1 - rate in M1, L and U in M2."""
-        given = self.uncertainty or Uncertainty(standby_sd=0, operating_sd=0)
+        given = self.uncertainty or _CERTAIN
         standby, operating = self.rates(kind)
-        levels = given.levels("operating")
         return (
-            _no_negative_rul(chance_step(standby, *given.levels("standby"))),
-            tuple(_no_negative_rul(chance_step(rate, *levels)) for rate in operating),
+            _step(standby, given.levels("standby")),
+            _steps(kind.operating_rate, operating[0].sd, self.periods, given.levels("operating")),
         )
 
     def groups(self) -> Iterator[Group]:
@@ -231,5 +231,18 @@ class FactoryProblem(Problem):
                     yield Group(process, system + 1, kind, units)
 
 
-def _no_negative_rul(step: Step) -> Step:
-    return Step(max(step.low, 0.0), step.high)
+@lru_cache(maxsize=512)
+def _rates(means: float | tuple[float, ...], sd: float, periods: int) -> tuple[NormalRate, ...]:
+    return tuple(NormalRate(mean, sd) for mean in spread(means, periods).tolist())
+
+
+@lru_cache(maxsize=512)
+def _steps(
+    means: float | tuple[float, ...], sd: float, periods: int, levels: tuple[float, float]
+) -> tuple[Step, ...]:
+    return tuple(_step(rate, levels) for rate in _rates(means, sd, periods))
+
+
+def _step(rate: NormalRate, levels: tuple[float, float]) -> Step:
+    step = chance_step(rate, *levels)
+    return Step(max(step.low, 0.0), step.high)  # A RUL is never negative.

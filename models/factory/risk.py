@@ -6,7 +6,7 @@ of being safe multiply.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,12 +17,16 @@ from stochmaint.models.redundancy import Flags, Unit
 from stochmaint.scenario_gen.normal_rates import NormalRate, depletion_probability
 
 
-def calculated_risk(problem: FactoryProblem, plan: FactoryPlan) -> float:
-    """A sure upper bound on the plan's risk, typically 1 to 3% above it."""
+def calculated_risk(
+    problem: FactoryProblem, plan: FactoryPlan, stop: Callable[[], bool] = lambda: False
+) -> float:
+    """A sure upper bound on the plan's risk, typically 1 to 3% above it; 1 if told to `stop`."""
     safe = 1.0
     for schedule in schedules(problem, plan):
         rates = problem.rates(schedule.group.kind)
         for _, unit, working, starts in schedule.components():
+            if stop():
+                return 1.0
             safe *= math.prod(1 - risk for risk in _life_risks(unit, working, starts, *rates))
     return 1 - safe
 

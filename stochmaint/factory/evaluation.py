@@ -26,6 +26,7 @@ DEFAULT_SAMPLES = 100_000
 EVALUATION, CONFIRMATION, SEARCH, SELECTION = range(4)
 """The purposes of random numbers. Each has its own."""
 
+_MOMENT = 0.3  # Seconds.
 _NO_RISK = 1e-12  # The calculation's own rounding.
 
 
@@ -43,8 +44,8 @@ def evaluate(problem: FactoryProblem, plan: FactoryPlan, run: Run) -> Solution:
             f"({as_planned.violations[0]}). They are simulated as they stand."
         )
     samples = run.options.samples or DEFAULT_SAMPLES
-    tally = simulated(problem, plan, samples, run, EVALUATION)
-    judged = assess(problem, plan, calculated_risk(problem, plan), tally)
+    calculated = risk_in_time(problem, plan, run.sub_run(run.time_left() / 2))
+    judged = assess(problem, plan, calculated, simulated(problem, plan, samples, run, EVALUATION))
     assert judged.risk is not None
     if problem.max_risk is not None and judged.risk.low > problem.max_risk:
         run.warn(
@@ -82,6 +83,12 @@ def simulated(
         rivals=rivals,
         carry_on=carry_on,
     )
+
+
+def risk_in_time(problem: FactoryProblem, plan: FactoryPlan, run: Run) -> float:
+    """`calculated_risk`, which may take a moment even if compiling has used up the time."""
+    until = run.elapsed() + _MOMENT
+    return calculated_risk(problem, plan, lambda: run.should_stop() and run.elapsed() > until)
 
 
 def assess(

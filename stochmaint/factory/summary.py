@@ -60,9 +60,10 @@ def _risk(result: Result) -> Iterator[Section]:
         return estimate(*(result.metrics[name + end] for end in ("", "_low", "_high")))
 
     periods = result.tables["period_risk"].nlargest(3, "probability").query("probability > 0")
+    most = result.metrics["calculated_risk"]
     lines = [
-        "The risk is the probability that some component is put to work at or below its "
-        f"threshold. By calculation it is at most {number(result.metrics['calculated_risk'])}.",
+        "The risk is the probability that some component is put to work at or below its threshold."
+        + f" By calculation it is at most {number(most)}." * (most < 1),
         "If each such component is maintained at once and a standby one stands in, the mean "
         f"loss is {with_interval('realised_loss')}, and 95% of losses are at most "
         f"{number(result.metrics['realised_loss_p95'])}.",

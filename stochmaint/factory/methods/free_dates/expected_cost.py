@@ -12,6 +12,7 @@ from stochmaint.factory.evaluation import (
     assess,
     cost_of_a_failure,
     mean_of,
+    risk_in_time,
     simulated,
     unseen_risk,
 )
@@ -23,7 +24,6 @@ from stochmaint.models.factory.causes import evident_cause
 from stochmaint.models.factory.checker import check
 from stochmaint.models.factory.plan import FactoryPlan
 from stochmaint.models.factory.problem import FactoryProblem
-from stochmaint.models.factory.risk import calculated_risk
 
 _FINALISTS, _SELECTION_SAMPLES = 4, 10_000
 
@@ -36,11 +36,13 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
     plans, bound = _search(problem, searching, 0.15 * seconds)
     note_default_limit(searching, run)
     baseline = [] if ev_plan is None else [ev_plan]
-    plan = _cheapest(problem, plans + baseline, run.sub_run(0.08 * seconds))
+    finalists = plans[: 1 if run.should_stop() else _FINALISTS]
+    plan = _cheapest(problem, finalists + baseline, run.sub_run(0.08 * seconds))
     if plan is ev_plan:
         run.note("No plan was found with a lower expected cost than the one for the mean rates.")
 
-    samples, risk = run.options.samples or DEFAULT_SAMPLES, calculated_risk(problem, plan)
+    samples = run.options.samples or DEFAULT_SAMPLES
+    risk = risk_in_time(problem, plan, run.sub_run(run.time_left() / 2))
     tally = simulated(problem, plan, samples, run, CONFIRMATION, rivals=baseline)
     solution = assess(problem, plan, risk, tally)
     assert solution.confidence is not None
@@ -48,9 +50,10 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
     intervals = {"RP": (solution.confidence.low, solution.confidence.high)}
     if ev_plan is not None:
         assert ev is not None
+        ev_risk = 1.0 if len(tally.costs[1]) > 1 else risk_in_time(problem, ev_plan, run)
         ours, theirs = (
             cost_of_a_failure(problem) * unseen_risk(chance, tally.samples)
-            for chance in (risk, calculated_risk(problem, ev_plan))
+            for chance in (risk, ev_risk)
         )
         eev, vss = mean_of(tally.costs[1], least=ev, unseen=theirs), mean_of(tally.savings[0])
         values = {"ev": ev, "eev": eev.value, "vss": vss.value}
@@ -76,17 +79,17 @@ def _expected_value_plan(
 
 
 def _search(problem: FactoryProblem, run: Run, bounding: float) -> tuple[list[FactoryPlan], float]:
-    """The best few plans by approximate cost, best first, and a bound on the true cost."""
+    """The plans found, by approximate cost from the best, and a bound on the true cost."""
     search = Search(problem, run)
-    search.climb(run.should_stop)
-    search.round(run.should_stop)
+    search.climb(run)
+    search.round(run)
     relaxed = relax_to_counts(problem, run.sub_run(bounding))
-    search.round(run.should_stop, relaxed.running)
+    search.round(run, relaxed.running)
     while not (run.should_stop() or search.exhausted):
         if is_closed(problem.period_penalty * search.best.cost, relaxed.bound, run):
             break
-        search.round(run.should_stop)
-    return [found.plan for found in search.found[::-1][:_FINALISTS]], relaxed.bound
+        search.round(run)
+    return [found.plan for found in search.found[::-1]], relaxed.bound
 
 
 def _cheapest(problem: FactoryProblem, plans: list[FactoryPlan], run: Run) -> FactoryPlan:

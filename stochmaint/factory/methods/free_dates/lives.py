@@ -40,7 +40,7 @@ def lives_of(problem: FactoryProblem, limit: float) -> Lives:
     moments, stop_cost = [], []
     for process in problem.processes:
         rates = map(problem.rates, process.component_types)
-        own = [[wear_moments(rate) for rate in (*work, standby)] for standby, work in rates]
+        own = [wear_moments((*work, standby)) for standby, work in rates]
         moments += own * process.systems
         stop_cost += [1 / process.systems] * len(own) * process.systems
     price, scale = problem.unplanned_cost or 0.0, problem.period_penalty

@@ -26,9 +26,9 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
     def is_open() -> bool:
         return not (is_closed(loss(), bound, run) or searching.should_stop())
 
-    search.climb(run.should_stop)
+    search.climb(run.sub_run(0.4 * seconds))
     if is_open():
-        search.round(searching.should_stop)
+        search.round(searching)
     for relaxation in (
         lambda: relax_to_counts(problem, searching.sub_run(0.3 * seconds)),  # Adds up the risks.
         lambda: relax(problem, searching.sub_run(0.1 * seconds), loss()),  # Has dates and the cap.
@@ -36,10 +36,10 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
         if is_open():
             relaxed = relaxation()
             bound = max(bound, relaxed.bound)
-            search.round(searching.should_stop, relaxed.running, brief=not is_open())
+            search.round(searching, relaxed.running, brief=not is_open())
     while is_open() and not search.exhausted:
-        search.round(searching.should_stop)
-    search.round(searching.should_stop, search.best.running, brief=True)  # For fewer actions.
+        search.round(searching)
+    search.round(searching, search.best.running, brief=True)  # For fewer actions.
     note_default_limit(searching, run)
     _say_what_is_out_of_reach(problem, bound, run)
     return confirm(problem, search.best.plan, search.best.risk, bound, run)

@@ -11,7 +11,7 @@ from stochmaint.base.intervals import stream
 from stochmaint.base.numbers import Floats
 from stochmaint.base.threads import thread_map
 from stochmaint.core.run import Run
-from stochmaint.factory.evaluation import SEARCH
+from stochmaint.factory.evaluation import SEARCH, risk_in_time
 from stochmaint.factory.methods.fast import plant_of
 from stochmaint.factory.methods.fast.plant import Integers, Plant
 from stochmaint.factory.methods.free_dates.lives import Lives, lives_of
@@ -20,7 +20,6 @@ from stochmaint.factory.methods.free_dates.schedules import build, empty_schedul
 from stochmaint.factory.methods.free_dates.walk import ACTION_PRICE, Walker, walk
 from stochmaint.models.factory.plan import FactoryPlan, from_flags
 from stochmaint.models.factory.problem import FactoryProblem
-from stochmaint.models.factory.risk import calculated_risk
 from stochmaint.models.redundancy import Flags
 
 Stop = Callable[[], bool]
@@ -55,11 +54,12 @@ class Search:
         plant, lives = plant_of(problem), lives_of(problem, -math.log1p(-target))
         self._threads = min(run.threads, _CHAINS)
         self._chains = [
-            _Chain(problem, plant, lives, stream(run.options.seed, SEARCH, number))
+            _Chain(problem, plant, lives, run, stream(run.options.seed, SEARCH, number))
             for number in range(_CHAINS)
         ]
         self._most_moves = max(5 * problem.periods * problem.component_count, _FIRST_MOVES)
         self._moves, self._fruitless = _FIRST_MOVES, 0
+        self._pace = 1e9  # Moves a second, in the last round.
         self.found = [_standstill(problem, plant)]
 
     @property
@@ -71,18 +71,23 @@ class Search:
         """Whether several rounds of full length have brought nothing."""
         return self._fruitless >= _PATIENCE
 
-    def climb(self, stop: Stop) -> None:
+    def climb(self, run: Run) -> None:
         """A first plan, by a walk up from standstill that never breaks a limit."""
-        self._keep(self._chains[0].climb(self.best, stop))
+        self._keep(self._chains[0].climb(self.best, run.should_stop))
 
-    def round(self, stop: Stop, start: Flags | None = None, *, brief: bool = False) -> None:
+    def round(self, run: Run, start: Flags | None = None, *, brief: bool = False) -> None:
         """One chain reheats the best pattern, and the other cools from `start` or full output."""
-        best, moves = self.best, _FIRST_MOVES if brief else self._moves
+        if run.should_stop():
+            return
+        best, planned, began = self.best, _FIRST_MOVES if brief else self._moves, run.elapsed()
+        # A round that is cut short while it is hot finds nothing.
+        moves = int(min(planned, max(0.9 * self._pace * run.time_left(), _TEMPERATURES)))
         tasks = zip(self._chains, (best.running, start), strict=True)
         for candidate in thread_map(
-            lambda task: task[0].anneal(best, task[1], moves, stop), tasks, self._threads
+            lambda task: task[0].anneal(best, task[1], moves, run.should_stop), tasks, self._threads
         ):
             self._keep(candidate)
+        self._pace = moves / max(run.elapsed() - began, 1e-3)
         improved = self.best.cost < best.cost - 1e-3
         self._fruitless = 0 if improved else self._fruitless + (moves == self._most_moves)
         self._moves = min(2 * self._moves, self._most_moves)
@@ -115,9 +120,15 @@ class _Chain:
     """One walker's own random numbers and scratch arrays."""
 
     def __init__(
-        self, problem: FactoryProblem, plant: Plant, lives: Lives, rng: np.random.Generator
+        self,
+        problem: FactoryProblem,
+        plant: Plant,
+        lives: Lives,
+        run: Run,
+        rng: np.random.Generator,
     ) -> None:
         self._problem, self._plant, self._lives, self._rng = problem, plant, lives, rng
+        self._run = run
         self._scratch = empty_menus(plant, lives, rng), empty_schedule(plant)
         self._expected, self._most_hazard = _expected_actions(plant), lives.limit
 
@@ -179,7 +190,7 @@ class _Chain:
             loss = float(np.sum(1 - self._plant.levels[self._levels(running)]))
             if not lives.limit:
                 return Candidate(plan, running, loss + exposure, actions)
-            risk = calculated_risk(self._problem, plan)
+            risk = risk_in_time(self._problem, plan, self._run)
             excess = -math.log1p(-min(risk, 1 - 1e-12)) / self._most_hazard
             if excess <= 1:
                 return Candidate(plan, running, loss, actions, risk)
