@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,11 @@ from stochmaint.base.intervals import stream
 from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.estimation.folds import Fold, deal
 from stochmaint.scenario_gen.estimation.forms import Form
-from stochmaint.scenario_gen.estimation.population import Population
+from stochmaint.scenario_gen.estimation.population import GivenLaw, Population, given
 from stochmaint.scenario_gen.estimation.wear import FormFit, Frame, stationary_gamma
-from stochmaint.scenario_gen.fit import GammaFit, estimate_gamma
+from stochmaint.scenario_gen.fit import GammaFit, estimate_gamma, require_information
 from stochmaint.scenario_gen.fit_likelihoods import grid_step
+from stochmaint.scenario_gen.law import Process
 from stochmaint.scenario_gen.readings import Life, Readings
 
 MOST_TIES = 0.05
@@ -50,52 +51,89 @@ class Score(NamedTuple):
     weight: float
 
 
+Candidate = FormFit | GammaFit | Process
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The scores from best to worst, and each law's fit. `forecasts` is how many were scored."""
+    """The laws under one frame.
 
+    Attributes:
+        scores: From best to worst.
+        forecasts: How many were scored.
+        blend_score: The blend's mean log probability, on the same forecasts in every frame.
+    """
+
+    frame: Frame
     scores: list[Score]
-    fits: dict[str, FormFit | GammaFit]
+    fits: dict[str, Candidate]
     forecasts: int
+    blend_score: float = 0.0
 
 
 def compare(
     readings: Readings,
-    frame: Frame,
     resolution: float | None,
     level: float,
-    gamma: GammaFit | None = None,
+    own: GammaFit | Form | Process | None = None,
 ) -> Comparison:
-    """Score each law that suits the readings on forecasts of readings that its fit did not see."""
-    lives, rises = _sample(readings.lives), readings.increments().rise
-    fits: dict[str, FormFit | GammaFit] = {}
+    """Score each law that suits the readings on forecasts of readings that its fit did not see.
+
+    The user's `own` law is scored with them.
+    """
+    require_information(steps := readings.increments())
+    frame, lives, rises = Frame.of(readings), _sample(readings.lives), steps.rise
+    fixed: dict[str, Candidate] = {}
     forms = _ANY
     if readings.monotone:
         with suppress(InputError):  # Such as readings on a straight line, which noise explains.
-            fits["gamma"] = gamma or estimate_gamma(readings, resolution, level)
+            fixed["gamma"] = (
+                own if isinstance(own, GammaFit) else estimate_gamma(readings, resolution, level)
+            )
         if resolution is None and np.mean(rises == 0) <= MOST_TIES:
             forms = _RISING + _ANY
         if resolution is None and not rises.all():
             resolution = grid_step(rises) or float(rises[rises > 0].min())
-    fits |= {str(form): FormFit.of(form, frame, lives) for form in forms}
-    folds = deal(lives)
+    eligible = {*fixed, *map(str, forms)}
+    if isinstance(own, Form):
+        forms = list(dict.fromkeys([*forms, own]))
+    elif isinstance(own, Process):
+        fixed[f"given {own.describe()}"] = own
+    folds, found = deal(lives), []
+    for timeline in frame.timeline.choices(readings.lives):
+        frame = replace(frame, timeline=timeline)
+        fits = fixed | {str(form): FormFit.of(form, frame, lives) for form in forms}
+        found.append(_scored(frame, fits, eligible, folds, resolution))
+    return max(found, key=lambda comparison: comparison.blend_score)
+
+
+def _scored(
+    frame: Frame,
+    fits: dict[str, Candidate],
+    eligible: set[str],
+    folds: Sequence[Fold],
+    resolution: float | None,
+) -> Comparison:
     count = sum(len(fold.origins) for fold in folds)
     if count < FEWEST_FORECASTS:
-        simplest = next(name for name in fits if name != "gamma" or not len(frame.conditions))
+        usable = eligible - ({"gamma"} if len(frame.conditions) else set())
+        simplest = next(name for name in fits if name in usable)
         blank = [Score(n, np.nan, np.nan, np.nan, float(n == simplest)) for n in fits]
-        return Comparison(blank, fits, count)
-    judged = [[_judge(fit, fold, resolution) for fold in folds] for fit in fits.values()]
+        return Comparison(frame, blank, fits, count)
+    judged = [[_judge(fit, frame, fold, resolution) for fold in folds] for fit in fits.values()]
     logs, inside = np.array([np.concatenate(law, axis=1) for law in judged]).transpose(1, 0, 2)
     # No single reading, perhaps a typing error, may decide between laws.
-    logs = np.maximum(logs - logs.max(axis=0), -_WORST_SCORE)
-    clusters = _clusters(folds)
-    weights = _blend(logs, clusters, np.array([not name.startswith("wiener") for name in fits]))
+    best = logs.max(axis=0)
+    logs = np.maximum(logs - best, -_WORST_SCORE)
+    clusters, allowed = _clusters(folds), np.array([name in eligible for name in fits])
+    weights = _blend(logs, clusters, allowed, allowed & [not n.startswith("wiener") for n in fits])
     behind = logs - logs[logs.mean(axis=1).argmax()]
     scores = [
         Score(name, float(lag.mean()), _standard_error(lag, clusters), float(hit.mean()), float(w))
         for name, lag, hit, w in zip(fits, behind, inside, weights, strict=True)
     ]
-    return Comparison(sorted(scores, key=lambda row: -row.score), fits, count)
+    total = float(np.mean(best + np.log(weights @ np.exp(logs))))
+    return Comparison(frame, sorted(scores, key=lambda row: -row.score), fits, count, total)
 
 
 def _sample(lives: Sequence[Life]) -> list[Life]:
@@ -107,16 +145,18 @@ def _sample(lives: Sequence[Life]) -> list[Life]:
     return [lives[place] for place in sorted(order[:count])]
 
 
-def _judge(fit: FormFit | GammaFit, fold: Fold, resolution: float | None) -> Floats:
+def _judge(fit: Candidate, frame: Frame, fold: Fold, resolution: float | None) -> Floats:
     """Each forecast's log score, and whether its 90% interval held the reading.
 
     The stationary gamma process is not refitted, which favours the simplest law a little.
     """
-    population: Population = (
-        stationary_gamma(fit)
-        if isinstance(fit, GammaFit)
-        else fit.refitted(fold.training).population()
-    )
+    population: Population | GivenLaw
+    if isinstance(fit, FormFit):
+        population = fit.refitted(fold.training).population()
+    else:
+        population = (
+            given(fit, frame.timeline) if isinstance(fit, Process) else stationary_gamma(fit)
+        )
     law, leads, rises = population.laws(fold.tested, fold.origins).as_read(), fold.leads, fold.rises
     if resolution is None:
         chance, below = law.density(leads, rises), law.cdf(leads, rises)
@@ -139,9 +179,11 @@ def _standard_error(values: Floats, clusters: NDArray[np.intp]) -> float:
     return float(np.sqrt(len(totals) * totals.var(ddof=1)) / len(values))
 
 
-def _blend(logs: Floats, clusters: NDArray[np.intp], rising: NDArray[np.bool_]) -> Floats:
+def _blend(
+    logs: Floats, clusters: NDArray[np.intp], allowed: NDArray[np.bool_], rising: NDArray[np.bool_]
+) -> Floats:
     """The best blend, but of laws that only rise if it is within a standard error as good."""
-    best = _stack(logs, np.ones(len(logs), dtype=bool))
+    best = _stack(logs, allowed)
     if not rising.any():
         return best
     plain = _stack(logs, rising)

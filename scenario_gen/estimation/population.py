@@ -9,6 +9,7 @@ from scipy import special
 
 from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.estimation.conditions import Conditions
+from stochmaint.scenario_gen.estimation.timeline import Timeline
 from stochmaint.scenario_gen.law import Process
 from stochmaint.scenario_gen.law_data import FAMILIES, process_from
 from stochmaint.scenario_gen.processes.blend import Blend
@@ -54,14 +55,11 @@ class Population:
 
     A unit's history updates its pace and its scatter. It leaves the weights of the forms and of
     their parameters alone, as those rest on all units, often with this one among them.
-
-    Attributes:
-        origin: The age from which the time scale counts.
     """
 
     parts: tuple[Members, ...]
     conditions: Conditions = field(default_factory=Conditions)
-    origin: float = 0.0
+    timeline: Timeline = field(default_factory=Timeline)
 
     @property
     def monotone(self) -> bool:
@@ -69,7 +67,8 @@ class Population:
 
     def tracks(self, lives: Sequence[Life]) -> tuple[Tracks, Floats]:
         """The lives on this time scale, and their conditions."""
-        ages = [life.ages - min(self.origin, life.ages[0]) for life in lives]
+        lives = [self.timeline.thinned(life) for life in lives]
+        ages = [self.timeline.ages(life) for life in lives]
         tracks = Tracks.of(ages, [life.wear for life in lives], [x.known_start for x in lives])
         groups, stresses = [life.group for life in lives], [life.stress for life in lives]
         return tracks, self.conditions.design(groups, stresses)
@@ -80,6 +79,9 @@ class Population:
 
     def laws(self, lives: Sequence[Life], rows: Indices | None = None) -> Blend:
         """A batch of laws, whose rises count from each life's last reading, or from `rows`."""
+        if rows is not None and self.timeline.spacing:  # What is kept depends on the last reading.
+            places = [(life, size + 1) for life in lives for size in range(len(life.times))]
+            return self.laws([places[row][0].part(slice(places[row][1])) for row in rows])
         tracks, design = self.tracks(lives)
         rows = tracks.last if rows is None else rows
         fell = tracks.so_far(1.0 * (tracks.wear < tracks.wear[tracks.previous]))[rows] > 0
@@ -122,7 +124,11 @@ class Population:
             }
             for part in self.parts
         ]
-        return {"parts": parts, "conditions": asdict(self.conditions), "origin": self.origin}
+        return {
+            "parts": parts,
+            "conditions": asdict(self.conditions),
+            "timeline": asdict(self.timeline),
+        }
 
     def _new_weights(self) -> list[Floats]:
         sets = [len(part.effects) // len(part.scatter_weights) for part in self.parts]
@@ -138,7 +144,7 @@ class GivenLaw:
 
     process: Process
     conditions = Conditions()
-    origin = 0.0
+    timeline = Timeline(None)
 
     @property
     def monotone(self) -> bool:
@@ -167,10 +173,11 @@ class GivenLaw:
         return {"given": self.process.to_dict()}
 
 
-def given(process: Process) -> Population | GivenLaw:
+def given(process: Process, timeline: Timeline) -> Population | GivenLaw:
     """A built-in process follows a history reading by reading, with its gauge noise."""
     if isinstance(process, PacedProcess):
-        return Population((Members(process.new(), np.empty((1, 0)), np.ones(1)),))
+        only = Members(process.new(), np.empty((1, 0)), np.ones(1))
+        return Population((only,), timeline=timeline)
     return GivenLaw(process)
 
 
@@ -184,4 +191,4 @@ def population_from(data: dict[str, Any]) -> Population | GivenLaw:
         process = FAMILIES[fields.pop("process")](**fields)
         parts.append(Members(process, next(arrays), next(arrays), float(part["weight"])))
     conditions = Conditions(**data["conditions"] | {"groups": tuple(data["conditions"]["groups"])})
-    return Population(tuple(parts), conditions, float(data["origin"]))
+    return Population(tuple(parts), conditions, Timeline(**data["timeline"]))

@@ -12,9 +12,10 @@ from stochmaint.scenario_gen.estimation.conditions import Conditions
 from stochmaint.scenario_gen.estimation.forms import Extent, Form
 from stochmaint.scenario_gen.estimation.population import Members, Population
 from stochmaint.scenario_gen.estimation.posterior import LogDensity, Posterior, balanced_scores
+from stochmaint.scenario_gen.estimation.timeline import Timeline
 from stochmaint.scenario_gen.fit import GammaFit
 from stochmaint.scenario_gen.processes.gamma import PacedGammaProcess
-from stochmaint.scenario_gen.readings import Life
+from stochmaint.scenario_gen.readings import Life, Readings
 
 DRAWS = 16
 """The sets of parameters that stand for a fit's error."""
@@ -38,20 +39,18 @@ class Frame:
 
     extent: Extent
     conditions: Conditions
-    origin: float
+    timeline: Timeline
 
     @classmethod
-    def of(cls, lives: Sequence[Life]) -> "Frame":
-        first, last = min(life.ages[0] for life in lives), max(life.ages[-1] for life in lives)
-        # Times such as 2019 to 2024 are a calendar's, and no unit was new at its 0.
-        origin = first if first < 0 or first > 3 * (last - first) else 0.0
-        travelled = sum(np.ptp(life.wear) for life in lives)
-        rise = travelled / sum(np.ptp(life.ages) for life in lives) * (last - first)
+    def of(cls, readings: Readings) -> "Frame":
+        lives, timeline = readings.lives, Timeline.of(readings)
+        ages = np.array([timeline.ages(life)[[0, -1]] for life in lives])
+        pace = sum(np.ptp(life.wear) for life in lives) / np.diff(ages).sum()
         conditions = Conditions.of([x.group for x in lives], [x.stress for x in lives])
-        return cls(Extent(first - origin, last - origin, rise), conditions, float(origin))
+        return cls(Extent(ages.min(), ages.max(), pace * np.ptp(ages)), conditions, timeline)
 
     def population(self, *parts: Members) -> Population:
-        return Population(parts, self.conditions, self.origin)
+        return Population(parts, self.conditions, self.timeline)
 
     def members(self, form: Form, points: Floats) -> Members:
         return Members(*form.members(points, self.extent), form.scatter_weights)
@@ -96,10 +95,8 @@ class FormFit:
     def finished(self, lives: Sequence[Life]) -> "FormFit":
         """Fitted to all of `lives`, with the care that few readings need."""
         fit = self if len(lives) == len(self.lives) else self.of(self.form, self.frame, lives)
-        informative = sum(len(life.ages) > 1 for life in lives)
-        if sum(len(life.ages) for life in lives) > _MOST_READINGS_TO_SKEW * (
-            10 if informative < 30 else 1
-        ):
+        sizes = np.array([len(self.frame.timeline.thinned(life).times) for life in lives])
+        if sizes.sum() > _MOST_READINGS_TO_SKEW * (10 if np.sum(sizes > 1) < 30 else 1):
             return fit
         log_density = self.frame.log_posterior(self.form, lives)
         return replace(fit, posterior=fit.posterior.skewed(log_density))

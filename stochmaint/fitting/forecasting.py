@@ -88,11 +88,12 @@ class Forecasting(Report):
         """The level of a new unit: the start level if given, or else from the first readings."""
         if self.readings.start_level is not None:
             return self.readings.start_level
-        origin = self.population.origin
-        youngest = np.quantile([life.ages[0] for life in self.readings.lives], 0.25, method="lower")
+        lives = self.readings.lives
+        ages = np.array([self.population.timeline.ages(life)[0] for life in lives])
+        youngest = np.flatnonzero(ages <= np.quantile(ages, 0.25, method="lower"))[:200]
         starts = [
-            life.wear[0] - self.new_law(life.group, life.stress).mean(max(life.ages[0] - origin, 0))
-            for life in [life for life in self.readings.lives if life.ages[0] <= youngest][:200]
+            lives[n].wear[0] - self.new_law(lives[n].group, lives[n].stress).mean(ages[n])
+            for n in youngest
         ]
         return self.readings.sign * float(np.mean(starts)) + 0.0
 

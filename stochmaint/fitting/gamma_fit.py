@@ -9,10 +9,9 @@ import pandas as pd
 
 from stochmaint.files.readings import ReadingsLike
 from stochmaint.fitting.forecasting import Forecasting, UnitState
-from stochmaint.fitting.process_fit import compare_laws
 from stochmaint.fitting.report import count, remarks
 from stochmaint.reports.summary import Section, number
-from stochmaint.scenario_gen.estimation.comparison import Score
+from stochmaint.scenario_gen.estimation.comparison import Score, compare
 from stochmaint.scenario_gen.estimation.population import Population
 from stochmaint.scenario_gen.estimation.wear import Parameter, stationary_gamma
 from stochmaint.scenario_gen.fit import GammaFit, estimate_gamma
@@ -59,7 +58,7 @@ class Fit(GammaFit, Forecasting):
     @cached_property
     def comparison(self) -> pd.DataFrame:
         """The laws that `auto` considers, with their scores: see `ProcessFit.comparison`."""
-        found = compare_laws(self.readings, self.resolution, self.confidence_level, self)
+        found = compare(self.readings, self.resolution, self.confidence_level, self)
         return pd.DataFrame(found.scores, columns=Score._fields)
 
     @property

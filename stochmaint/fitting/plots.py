@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from stochmaint.scenario_gen.estimation.population import GivenLaw, Population
 
 _MOST_MARKERS = 2000
-_MOST_SCORED_READINGS = 10_000
 
 
 def plot_gamma(fit: GammaFit) -> Figure:
@@ -43,15 +42,17 @@ def plot_population(
 ) -> Figure:
     """Each life by its age. A score compares a reading with the forecast from those before it."""
     figure, (paths, scores) = new_figure(1, 2, size=(10, 4.2), width_ratios=[3, 2])
-    lives = readings.lives
-    lines = [np.column_stack([life.ages, readings.sign * life.wear]) for life in lives]
-    _draw_paths(paths, lines, new.as_read(), np.array([population.origin, new_level]), readings)
-    aged = any(life.origin for life in lives)
+    timeline, lives = population.timeline, readings.lives
+    lines = [np.column_stack([timeline.ages(life), readings.sign * life.wear]) for life in lives]
+    _draw_paths(paths, lines, new.as_read(), np.array([0.0, new_level]), readings)
+    aged = timeline.origin != 0 or any(life.origin for life in lives)
     paths.set_xlabel(literal(readings.time_label) + ", since new" * aged)
     paths.set_ylabel(literal(readings.level_label))
 
-    lives = lives[:: -(-readings.count // _MOST_SCORED_READINGS)]
-    ages, wear = (np.concatenate([getattr(x, name) for x in lives]) for name in ("ages", "wear"))
+    lives = tuple(map(timeline.thinned, lives))
+    lives = lives[:: -(-sum(len(life.times) for life in lives) // _MOST_MARKERS)]
+    ages = np.concatenate([timeline.ages(life) for life in lives])
+    wear = np.concatenate([life.wear for life in lives])
     rows = np.delete(np.arange(len(ages)), np.cumsum([len(life.ages) for life in lives]) - 1)
     if len(rows):
         below = population.laws(lives, rows).as_read().cdf(np.diff(ages)[rows], np.diff(wear)[rows])

@@ -15,15 +15,18 @@ from stochmaint.reports.summary import Section, number
 from stochmaint.scenario_gen.estimation.comparison import (
     FEWEST_FORECASTS,
     MOST_TIES,
+    Candidate,
     Comparison,
     Score,
     compare,
 )
 from stochmaint.scenario_gen.estimation.forms import Form
-from stochmaint.scenario_gen.estimation.population import GivenLaw, Population, given
+from stochmaint.scenario_gen.estimation.population import GivenLaw, Members, Population, given
+from stochmaint.scenario_gen.estimation.timeline import Timeline
 from stochmaint.scenario_gen.estimation.wear import FormFit, Frame, Parameter, stationary_gamma
 from stochmaint.scenario_gen.fit import GammaFit, lone_readings, require_information
 from stochmaint.scenario_gen.law import Process
+from stochmaint.scenario_gen.processes.blend import Blend
 from stochmaint.scenario_gen.processes.inverse_gaussian import WIDEST_SPREAD
 from stochmaint.scenario_gen.readings import Readings
 
@@ -75,10 +78,12 @@ class ProcessFit(Forecasting):
         that of the best. `standard_error` is that difference's, `coverage` is that of the law's
         90% intervals, and `weight` is its share in the blend that `auto` makes.
         """
-        scores = (
-            self.scores
-            or compare_laws(self.readings, self.resolution, self.confidence_level).scores
-        )
+        scores = self.scores
+        if not scores:
+            own = self.process if self.asked == "given" else Form.parse(self.asked)
+            if isinstance(own, Blend) and isinstance(self.population, Population):
+                own = own.parts[0]
+            scores = compare(self.readings, self.resolution, self.confidence_level, own).scores
         return pd.DataFrame(scores, columns=Score._fields)
 
     def plot(self) -> "Figure":
@@ -144,13 +149,6 @@ def comparison_section(scores: Sequence[Score]) -> Section:
     return Section("How the laws forecast", [meaning], pd.DataFrame(rows, columns=columns))
 
 
-def compare_laws(
-    readings: Readings, resolution: float | None, level: float, gamma: GammaFit | None = None
-) -> Comparison:
-    require_information(readings.increments())
-    return compare(readings, Frame.of(readings.lives), resolution, level, gamma)
-
-
 def fit_process(
     readings: Readings, process: str | Process, resolution: float | None, level: float
 ) -> ProcessFit:
@@ -162,19 +160,18 @@ def fit_process(
         )
     if isinstance(process, Process):
         nothing = pd.DataFrame([], columns=Parameter._fields)
+        population = given(process, Timeline.of(readings))
         notes = (*readings.notes, "The law was given, and nothing was fitted.")
         weights = {process.describe(): 1.0}
-        return ProcessFit(
-            readings, given(process), "given", weights, nothing, None, level, notes=notes
-        )
+        return ProcessFit(readings, population, "given", weights, nothing, None, level, notes=notes)
     if process != "auto":
         form = _suitable(Form.parse(process), readings)
-        fit = FormFit.of(form, Frame.of(readings.lives), readings.lives)
-        return _blended(readings, str(form), {str(form): (fit, 1.0)}, level)
-    found = compare_laws(readings, resolution, level)
+        fit = FormFit.of(form, Frame.of(readings), readings.lives)
+        return _blended(readings, fit.frame, str(form), {str(form): (fit, 1.0)}, level)
+    found = compare(readings, resolution, level)
     by_weight = sorted(found.scores, key=lambda row: -row.weight)
     chosen = {row.law: (found.fits[row.law], row.weight) for row in by_weight if row.weight}
-    fitted = _blended(readings, "auto", chosen, level)
+    fitted = _blended(readings, found.frame, "auto", chosen, level)
     warnings = fitted.warnings + tuple(_doubts(found))
     return replace(fitted, scores=found.scores, resolution=resolution, warnings=warnings)
 
@@ -196,27 +193,26 @@ def _suitable(form: Form, readings: Readings) -> Form:
 
 def _blended(
     readings: Readings,
+    frame: Frame,
     asked: str,
-    chosen: dict[str, tuple[FormFit | GammaFit, float]],
+    chosen: dict[str, tuple[Candidate, float]],
     level: float,
 ) -> ProcessFit:
-    frame, parts, rows = Frame.of(readings.lives), [], []
+    parts: list[Members] = []
+    rows = []
     for law, (fit, weight) in chosen.items():
         if isinstance(fit, GammaFit):
             population, log_likelihood = stationary_gamma(fit), fit.log_likelihood
             rows.append(Parameter(law, "shape", fit.shape, *fit.shape_interval))
             rows.append(Parameter(law, "rate", fit.rate, *fit.rate_interval))
         else:
+            assert isinstance(fit, FormFit)
             fit = fit.finished(readings.lives)
             population, log_likelihood = fit.population(), fit.log_likelihood()
             rows += fit.parameters(level)
         parts += population.weighted(weight)
     notes = [*readings.notes, *lone_readings(readings), *frame.conditions.remarks()]
-    if frame.origin:
-        notes.append(
-            f"Ages count from the first reading, at {frame.origin:.10g}; the option start_time "
-            "says when the units were new."
-        )
+    notes += frame.timeline.remarks()
     if readings.fixed_levels:
         notes.append("The times at which set levels were reached are taken as inspection times.")
     return ProcessFit(
