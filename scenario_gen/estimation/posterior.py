@@ -27,6 +27,15 @@ class Posterior:
     def of(cls, log_density: LogDensity, size: int, least_curvature: float = 1.0) -> "Posterior":
         """Search from 0. `least_curvature` is what the prior alone gives in any direction."""
         peak = _climb(log_density, np.zeros(size), np.eye(size), 1e-3)
+        return cls._around(log_density, peak, least_curvature)
+
+    def sharpened(self, log_density: LogDensity, times: float) -> "Posterior":
+        """That of so many `times` the readings, searched in the steps that these suggest."""
+        peak = _climb(log_density, self.peak, self.root / np.sqrt(times), 0.02)
+        return self._around(log_density, peak, 1.0)
+
+    @classmethod
+    def _around(cls, log_density: LogDensity, peak: Floats, least_curvature: float) -> "Posterior":
         curvatures, axes = np.linalg.eigh(_curvature(log_density, peak))
         return cls(peak, peak, (axes / np.sqrt(np.maximum(curvatures, least_curvature))).T)
 

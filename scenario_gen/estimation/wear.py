@@ -94,12 +94,13 @@ class FormFit:
 
     def finished(self, lives: Sequence[Life]) -> "FormFit":
         """Fitted to all of `lives`, with the care that few readings need."""
-        fit = self if len(lives) == len(self.lives) else self.of(self.form, self.frame, lives)
+        log_density, posterior = self.frame.log_posterior(self.form, lives), self.posterior
+        if len(lives) > len(self.lives):
+            posterior = posterior.sharpened(log_density, len(lives) / len(self.lives))
         sizes = np.array([len(self.frame.timeline.thinned(life).times) for life in lives])
-        if sizes.sum() > _MOST_READINGS_TO_SKEW * (10 if np.sum(sizes > 1) < 30 else 1):
-            return fit
-        log_density = self.frame.log_posterior(self.form, lives)
-        return replace(fit, posterior=fit.posterior.skewed(log_density))
+        if sizes.sum() <= _MOST_READINGS_TO_SKEW * (10 if np.sum(sizes > 1) < 30 else 1):
+            posterior = posterior.skewed(log_density)
+        return replace(self, posterior=posterior, lives=lives)
 
     def population(self) -> Population:
         return self.frame.population(self.frame.members(self.form, self.posterior.draws(DRAWS)))

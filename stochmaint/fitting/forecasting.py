@@ -1,10 +1,11 @@
 """What every fit of wear can say about a unit: its law today, its future levels, its RUL."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 Time = float | str | date
 QUANTILES = (0.05, 0.5, 0.95)
-_UNITS_AT_ONCE = 50
+_ROWS_AT_ONCE = 4000
 
 
 @dataclass(frozen=True)
@@ -104,11 +105,12 @@ class Forecasting(Report):
     def units(self, history: ReadingsLike | None = None, **options: Any) -> dict[str, UnitState]:
         """Each unit's level and law at its last reading, by name."""
         lives, sign = self._lives(history, options), self.readings.sign
+        today = [state for some in _turns(lives) for state in self.population.today(some)]
         return {
             life.unit: UnitState(
                 law, sign * wear + 0.0, float(life.times[-1]), self.direction, self.new_level
             )
-            for life, (law, wear) in zip(lives, self.population.today(lives), strict=True)
+            for life, (law, wear) in zip(lives, today, strict=True)
         }
 
     def forecast(
@@ -142,7 +144,7 @@ class Forecasting(Report):
                     f"{times.min():.10g} is before the last reading of '{latest.unit}', at "
                     f"{latest.times[-1]:.10g}; give a later time, or leave readings out with until"
                 )
-        levels = _in_turns(lambda some: self._levels(some, times, chances), lives)
+        levels = np.concatenate([self._levels(some, times, chances) for some in _turns(lives)], -1)
         return _table(lives, {"time": times, "quantile": chances}, "level", levels)
 
     def rul(
@@ -163,7 +165,7 @@ class Forecasting(Report):
         """
         lives, chances = self._lives(history, options), quantile_levels(quantiles)
         limit = self._limit(failure_threshold)
-        lengths = _in_turns(lambda some: self._lengths(some, limit, chances), lives)
+        lengths = np.hstack([self._lengths(some, limit, chances) for some in _turns(lives)])
         return _table(lives, {"quantile": chances}, "rul", lengths)
 
     def backtest(
@@ -263,9 +265,11 @@ class Forecasting(Report):
         return law.rul_quantile(chances[:, None], limit - wear)
 
 
-def _in_turns(compute: Callable[[Sequence[Life]], Floats], lives: Sequence[Life]) -> Floats:
-    turns = range(0, len(lives), _UNITS_AT_ONCE)
-    return np.concatenate([compute(lives[n : n + _UNITS_AT_ONCE]) for n in turns], axis=-1)
+def _turns(lives: Sequence[Life]) -> list[Sequence[Life]]:
+    """A few at a time, as each reading takes a row of memory for all the members of a blend."""
+    turn = np.cumsum([len(life.times) + _ROWS_AT_ONCE // 50 for life in lives]) // _ROWS_AT_ONCE
+    starts = np.flatnonzero(np.diff(turn, prepend=-1)).tolist()
+    return [lives[start:end] for start, end in pairwise([*starts, len(lives)])]
 
 
 def _table(

@@ -98,7 +98,7 @@ def remarks(warnings: Sequence[str], notes: Sequence[str]) -> list[Section]:
 
 def shares(weights: Mapping[str, float]) -> str:
     """As in "60% gamma+pace, 40% wiener+noise", or the name of a single law."""
-    return ", ".join(f"{share:.0%} " * (share < 1) + law for law, share in weights.items())
+    return ", ".join(f"{share:.0%} " * (len(weights) > 1) + law for law, share in weights.items())
 
 
 def count(number: int, thing: str) -> str:
