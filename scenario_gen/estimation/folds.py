@@ -11,7 +11,7 @@ from stochmaint.scenario_gen.processes.tracks import Indices
 from stochmaint.scenario_gen.readings import Life
 
 _FEWEST_UNITS = 3
-_CUTS = (0.4, 0.6, 0.8, 1.0)
+_CUTS = (0.3, 0.5, 0.75, 1.0)
 _MOST_ORIGINS = 20
 
 
@@ -49,14 +49,14 @@ class Fold:
         return [names[row] for row in self.origins]
 
 
-def deal(lives: Sequence[Life], count: int = 5, ahead: int | None = None) -> list[Fold]:
-    """Hold out whole units in turn. With fewer than three, hold out the later readings instead.
+def deal(lives: Sequence[Life], count: int = 5, ahead: int | None = None, later: bool = False) -> list[Fold]:
+    """Hold out whole units in turn. With fewer than three, or `later`, hold out later readings.
 
     A forecast reaches `ahead` readings on; by default, over a third of the life's readings.
     """
     lives = [life for life in lives if len(life.times) > 1]
     units = {unit: place for place, unit in enumerate(dict.fromkeys(x.unit for x in lives))}
-    if len(units) >= _FEWEST_UNITS:
+    if len(units) >= _FEWEST_UNITS and not later:
         count = min(count, len(units))
         folds = [
             _fold(

@@ -18,6 +18,7 @@ Parameter = float | Floats
 """A number. Inside a `Blend` it may be an array, with one entry for each member."""
 
 _LARGEST_LOG = 200.0
+_LONGEST_SPAN = 1e130
 
 
 class ComparedByValue(Process):
@@ -108,7 +109,9 @@ class PacedProcess(ComparedByValue):
         if scale == "linear":
             return length
         if scale == "power":
-            return np.asarray((self.age + length) ** self.exponent - self.age**self.exponent)
+            with np.errstate(over="ignore"):
+                end = np.minimum((self.age + length) ** self.exponent, _LONGEST_SPAN)
+            return np.asarray(end - self.age**self.exponent)
         growth = np.where(self.growth == 0, 1e-100, self.growth)
         now, later = (np.minimum(growth * t, _LARGEST_LOG / 2) for t in (self.age, length))
         return np.asarray(np.exp(now) * np.expm1(later) / growth)
