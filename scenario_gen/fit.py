@@ -90,7 +90,7 @@ def estimate_gamma(
     if fall := readings.first_fall():
         raise InputError(f"{fall}, but a gamma process never turns back; set the process to auto")
     steps = readings.increments()
-    require_information(steps)
+    require_information(steps, resolution)
     resolution, rounded, gauge_notes = _gauge(steps, resolution)
     if resolution is not None and rounded:
         log_likelihood = likelihoods.rounded(steps, resolution)
@@ -118,7 +118,9 @@ def estimate_gamma(
     # The scores take a level to lie anywhere in its step, which a new unit's does not.
     tested = ~(steps.from_new & (rounded and not steps.from_new.all()))
     diagnostics = diagnose(steps.where(tested), scores[tested])
-    warnings = _misfit(diagnostics) + _doubts(steps, process, limits["shape"], resolution)
+    warnings = _misfit(diagnostics) + _doubts(steps, limits["shape"])
+    if resolution is None and not readings.fixed_levels and len(steps) >= _FEW_INCREMENTS:
+        warnings += _coarse_grid(steps, process)
     return GammaFit(
         process=process,
         log_likelihood=surface(best),
@@ -141,7 +143,7 @@ def estimate_gamma(
     )
 
 
-def require_information(steps: Increments) -> None:
+def require_information(steps: Increments, resolution: float | None = None) -> None:
     if len(steps) < 2:
         raise InputError(
             f"a fit needs at least 2 increments between readings of one unit, and there "
@@ -150,6 +152,12 @@ def require_information(steps: Increments) -> None:
         )
     if not steps.rise.any():
         raise InputError("no level ever rises, so there is nothing to fit; add later readings")
+    scatter = np.sum((steps.rise - steps.rise.sum() / steps.duration.sum() * steps.duration) ** 2)
+    if resolution is None and scatter <= 1e-10 * np.sum(steps.rise**2):
+        raise InputError(
+            "the levels rise in exact proportion to time, so there is no scatter to fit; "
+            "add readings, or give the gauge's step as the option resolution"
+        )
 
 
 def lone_readings(readings: Readings) -> list[str]:
@@ -185,11 +193,6 @@ def _moment_estimate(steps: Increments, resolution: float | None) -> Floats:
     time = steps.duration.sum()
     mean = steps.rise.sum() / time
     scatter = np.sum((steps.rise - mean * steps.duration) ** 2)
-    if resolution is None and scatter <= 1e-10 * np.sum(steps.rise**2):
-        raise InputError(
-            "the levels rise in exact proportion to time, so there is no scatter to fit; "
-            "add readings, or give the gauge's step as the option resolution"
-        )
     variance = max(scatter, len(steps) * (resolution or 0.0) ** 2 / 50) / time
     return np.log([mean**2 / variance, mean])
 
@@ -272,9 +275,7 @@ def unlike_units(diagnostics: tuple[Diagnostic, ...]) -> list[str]:
     ]
 
 
-def _doubts(
-    steps: Increments, process: GammaProcess, shape: tuple[float, float], resolution: float | None
-) -> list[str]:
+def _doubts(steps: Increments, shape: tuple[float, float]) -> list[str]:
     doubts = []
     if shape[0] == 0 or math.isinf(shape[1]):
         doubts.append(
@@ -286,11 +287,14 @@ def _doubts(
             f"with only {len(steps)} increments the shape tends to come out too high, and the "
             "intervals too narrow; add readings"
         )
-    elif resolution is None and (step := likelihoods.grid_step(steps.rise)):
-        share = step**2 / 6 / float(process.variance(steps.duration.mean()))
-        if share > 0.1:
-            doubts.append(
-                f"the levels lie on a grid of {step:g}, and rounding to it would inflate the "
-                f"scatter; if the gauge rounds, set the option resolution to {step:g}"
-            )
     return doubts
+
+
+def _coarse_grid(steps: Increments, process: GammaProcess) -> list[str]:
+    step = likelihoods.grid_step(steps.rise)
+    if not step or step**2 / 6 <= 0.1 * float(process.variance(steps.duration.mean())):
+        return []
+    return [
+        f"the levels lie on a grid of {step:g}, and rounding to it would inflate the "
+        f"scatter; if the gauge rounds, set the option resolution to {step:g}"
+    ]

@@ -25,7 +25,7 @@ def durations(times: ArrayLike, name: str = "time") -> Floats:
     array = floats(times)
     if not np.all(np.isfinite(array) & (array >= 0)):
         raise InputError(f"{name}: must be finite and 0 or more")
-    return array
+    return np.asarray(array + 0.0)  # NumPy's samplers refuse -0.0.
 
 
 def chances(probability: ArrayLike, name: str = "probability") -> Floats:
@@ -105,7 +105,8 @@ class Process(Law):
         """The chance that the rise over `time` is at most `rise`."""
 
     def density(self, time: ArrayLike, rise: ArrayLike) -> Floats:
-        step = 1e-4 * np.maximum(np.abs(floats(rise)), 1e-2 * np.sqrt(self.variance(time)))
+        rise = floats(rise)
+        step = 1e-4 * np.maximum(np.abs(rise), 1e-2 * np.sqrt(self.variance(time)))
         return (self._cdf(time, rise + step) - self._cdf(time, rise - step)) / (2 * step)
 
     def log_density(self, time: ArrayLike, rise: ArrayLike) -> Floats:

@@ -83,7 +83,7 @@ def _process(data: dict[str, Any]) -> Process:
 
 def _blend(data: dict[str, Any]) -> Blend:
     _require_keys(data, ["parts"])
-    listed = data["parts"] if isinstance(data["parts"], list | tuple) else [None]
+    listed: Any = data["parts"] if isinstance(data["parts"], list | tuple) else [None]
     if not all(isinstance(part, Mapping) and "weight" in part for part in listed):
         raise InputError("parts: must be a list of processes, each with a weight")
     parts = [dict(part) for part in listed]

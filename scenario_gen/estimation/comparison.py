@@ -1,16 +1,16 @@
 """Which laws forecast these readings best, and in what blend."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stochmaint.base.errors import InputError
 from stochmaint.base.intervals import stream
 from stochmaint.base.numbers import Floats
+from stochmaint.scenario_gen.estimation.extrapolation import later_spread
 from stochmaint.scenario_gen.estimation.folds import Fold, deal
 from stochmaint.scenario_gen.estimation.forms import Form
 from stochmaint.scenario_gen.estimation.population import GivenLaw, Population, given
@@ -23,14 +23,17 @@ from stochmaint.scenario_gen.readings import Life, Readings
 MOST_TIES = 0.05
 """The share of equal successive readings that a law which only rises may step over."""
 FEWEST_FORECASTS = 6
-_MOST_READINGS = 2000
+_MOST_READINGS = 1500
 _MOST_PARTS = 3
 _LEAST_WEIGHT = 0.1
 _WORST_SCORE = 15.0
+_BENDS = ("power", "exponential", "clock")
 _SCALES = ((), ("power",), ("exponential",))
 _RISING = [Form(family, (*s, "pace")) for family in ("gamma", "inverse_gaussian") for s in _SCALES]
+_RISING += [Form("gamma", ("exponential", "pace", "clock"))]
 _ANY = [Form("wiener", ("noise",))]
 _ANY += [Form("wiener", (*scale, "pace", "noise", "scatter")) for scale in _SCALES]
+_ANY += [Form("wiener", ("exponential", "pace", "noise", "clock"))]
 
 
 class Score(NamedTuple):
@@ -70,6 +73,20 @@ class Comparison:
     forecasts: int
     blend_score: float = 0.0
 
+    def chosen(self) -> dict[str, tuple[Candidate, float]]:
+        """The fits in the blend with their weights, from the heaviest."""
+        rows = sorted(self.scores, key=lambda row: -row.weight)
+        return {row.law: (self.fits[row.law], row.weight) for row in rows if row.weight}
+
+    def later_spread(self) -> float:
+        """A plain Wiener process, which has the same mean, stands in for the stationary gamma."""
+        lives = next(fit.lives for fit in self.fits.values() if isinstance(fit, FormFit))
+        fits = [
+            (fit if isinstance(fit, FormFit) else FormFit.of(Form("wiener"), self.frame, lives), w)
+            for fit, w in self.chosen().values()
+        ]
+        return later_spread(self.frame, fits)
+
 
 def compare(
     readings: Readings,
@@ -81,15 +98,14 @@ def compare(
 
     The user's `own` law is scored with them.
     """
-    require_information(steps := readings.increments())
+    require_information(steps := readings.increments(), resolution)
     frame, lives, rises = Frame.of(readings), _sample(readings.lives), steps.rise
     fixed: dict[str, Candidate] = {}
     forms = _ANY
     if readings.monotone:
-        with suppress(InputError):  # Such as readings on a straight line, which noise explains.
-            fixed["gamma"] = (
-                own if isinstance(own, GammaFit) else estimate_gamma(readings, resolution, level)
-            )
+        fixed["gamma"] = (
+            own if isinstance(own, GammaFit) else estimate_gamma(readings, resolution, level)
+        )
         if resolution is None and np.mean(rises == 0) <= MOST_TIES:
             forms = _RISING + _ANY
         if resolution is None and not rises.all():
@@ -125,8 +141,8 @@ def _scored(
     # No single reading, perhaps a typing error, may decide between laws.
     best = logs.max(axis=0)
     logs = np.maximum(logs - best, -_WORST_SCORE)
-    clusters, allowed = _clusters(folds), np.array([name in eligible for name in fits])
-    weights = _blend(logs, clusters, allowed, allowed & [not n.startswith("wiener") for n in fits])
+    clusters = _clusters(folds)
+    weights = _blend(logs, clusters, list(fits), eligible)
     behind = logs - logs[logs.mean(axis=1).argmax()]
     scores = [
         Score(name, float(lag.mean()), _standard_error(lag, clusters), float(hit.mean()), float(w))
@@ -180,15 +196,24 @@ def _standard_error(values: Floats, clusters: NDArray[np.intp]) -> float:
 
 
 def _blend(
-    logs: Floats, clusters: NDArray[np.intp], allowed: NDArray[np.bool_], rising: NDArray[np.bool_]
+    logs: Floats, clusters: NDArray[np.intp], names: Sequence[str], eligible: set[str]
 ) -> Floats:
-    """The best blend, but of laws that only rise if it is within a standard error as good."""
+    """The plainest blend that comes within a standard error of the best.
+
+    Straight is plainer than curved, and that than a clock for each unit, as a curve found by chance
+    misleads far ahead. Then a law that only rises is plainer than one that may fall.
+    """
+    allowed = np.array([name in eligible for name in names])
+    rising = np.array([not name.startswith("wiener") for name in names])
+    bends = np.array([sum(word in name for word in _BENDS) for name in names])
     best = _stack(logs, allowed)
-    if not rising.any():
-        return best
-    plain = _stack(logs, rising)
-    gain = np.log(best @ np.exp(logs)) - np.log(plain @ np.exp(logs))
-    return best if gain.mean() > _standard_error(gain, clusters) else plain
+    for most, family in product(range(3), (rising, allowed)):
+        if (plain := allowed & family & (bends <= most)).any():
+            weights = _stack(logs, plain)
+            loss = np.log(best @ np.exp(logs)) - np.log(weights @ np.exp(logs))
+            if not loss.mean() > np.nan_to_num(_standard_error(loss, clusters)):
+                return weights
+    return best
 
 
 def _stack(logs: Floats, allowed: NDArray[np.bool_]) -> Floats:

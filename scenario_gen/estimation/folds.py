@@ -49,7 +49,9 @@ class Fold:
         return [names[row] for row in self.origins]
 
 
-def deal(lives: Sequence[Life], count: int = 5, ahead: int | None = None, later: bool = False) -> list[Fold]:
+def deal(
+    lives: Sequence[Life], count: int = 5, ahead: int | None = None, later: bool = False
+) -> list[Fold]:
     """Hold out whole units in turn. With fewer than three, or `later`, hold out later readings.
 
     A forecast reaches `ahead` readings on; by default, over a third of the life's readings.

@@ -12,7 +12,7 @@ from stochmaint.scenario_gen.law_data import FAMILIES
 from stochmaint.scenario_gen.processes.inverse_gaussian import WIDEST_SPREAD
 from stochmaint.scenario_gen.processes.paced import PacedProcess
 
-FEATURES = ("power", "exponential", "pace", "noise", "scatter")
+FEATURES = ("power", "exponential", "pace", "noise", "scatter", "clock")
 
 # The mean and the deviation of each normal prior. They are weak, and free of the readings' units:
 # the span of the ages counts as 1, and so does a typical rise over it.
@@ -25,11 +25,17 @@ _PRIORS = {
     "pace": (-1.5, 1.2),
     "noise": (-3.5, 1.5),
     "scatter": (-1.0, 0.7),
+    "clock": (-1.5, 1.0),
 }
 _EFFECT_SD = 2.0
 _FARTHEST = 8.0
-# Gauss and Hermite's rule for a lognormal factor on a unit's volatility and noise.
-_SCATTER_SCORES, _SCATTER_WEIGHTS = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
+_WIDEST_LOG_SPREAD = 2.0
+# A unit's own scatter or clock is a lognormal factor on a few normal scores, with these chances.
+_GRID, _GRID_WEIGHTS = np.arange(-2.0, 3), special.softmax(-(np.arange(-2.0, 3) ** 2) / 2)
+_VARIANTS = {
+    "scatter": (np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6),
+    "clock": (_GRID / np.sqrt(_GRID_WEIGHTS @ _GRID**2), _GRID_WEIGHTS),
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,11 @@ class Form:
                 )
         if {"power", "exponential"} <= set(features):
             raise InputError("process: give one time scale, +power or +exponential")
+        if "clock" in features and ("exponential" not in features or "scatter" in features):
+            raise InputError(
+                "process: '+clock' goes with +exponential, and not with +scatter; on the other "
+                "time scales +pace has the same effect"
+            )
         return cls(family, tuple(feature for feature in FEATURES if feature in features))
 
     def __str__(self) -> str:
@@ -81,26 +92,29 @@ class Form:
         return 2 + len(self.features)
 
     @property
-    def scatter_weights(self) -> Floats:
+    def variant_weights(self) -> Floats:
         """The probabilities of the members into which each set of parameters is split."""
-        return _SCATTER_WEIGHTS if "scatter" in self.features else np.ones(1)
+        return next((_VARIANTS[f][1] for f in self.features if f in _VARIANTS), np.ones(1))
 
     def members(self, points: Floats, extent: Extent) -> tuple[PacedProcess, Floats]:
         """The processes and effects at `points`, whose coordinates have standard normal priors."""
-        count = len(self.scatter_weights)
-        values, effects = self._values(np.repeat(points, count, axis=0))
-        factor = 1.0
-        if count > 1:
-            factor = np.exp(np.exp(values["scatter"]) * np.tile(_SCATTER_SCORES, len(points)))
-        return self._process(values, extent, factor), effects
+        values, effects = self._values(np.repeat(points, len(self.variant_weights), axis=0))
+        factors = {
+            name: np.exp(_spread(values, name) * np.tile(scores, len(points)))
+            for name, (scores, _) in _VARIANTS.items()
+            if name in values
+        }
+        process = self._process(values, extent, factors.get("scatter", 1.0))
+        if (speed := factors.get("clock")) is not None:
+            process = process.changed(growth=process.growth * speed).accelerated(speed)
+        return process, effects
 
     def parameters(self, points: Floats, extent: Extent) -> tuple[dict[str, Floats], Floats]:
         """The parameters at `points` by name, in the readings' units, and the effects."""
         values, effects = self._values(points)
         fields = vars(self._process(values, extent, 1.0))
         named = {name: value for name, value in fields.items() if np.ndim(value)}
-        if "scatter" in values:
-            named["scatter_spread"] = np.exp(values["scatter"])
+        named |= {f"{name}_spread": _spread(values, name) for name in _VARIANTS if name in values}
         return dict(
             sorted(named.items(), key=lambda pair: pair[0] in ("exponent", "growth"))
         ), effects
@@ -140,3 +154,7 @@ class Form:
         return process.accelerated(
             1 / process.changed(age=extent.first).span(extent.last - extent.first)
         )
+
+
+def _spread(values: dict[str, Floats], name: str) -> Floats:
+    return np.asarray(np.minimum(np.exp(values[name]), _WIDEST_LOG_SPREAD))

@@ -1,12 +1,13 @@
 """Fitting laws of life to censored and left-truncated lifetimes, by maximum likelihood."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stochmaint.base.errors import InputError, suggest
+from stochmaint.base.errors import InputError
 from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.estimation.conditions import Conditions
 from stochmaint.scenario_gen.estimation.posterior import Posterior
@@ -21,9 +22,10 @@ _DRAWS = 200
 
 @dataclass(frozen=True, eq=False)
 class LifeForm:
-    """A family of lifetimes from age 0: Weibull, lognormal, or any of SciPy's with positive shapes.
+    """A family of lifetimes: Weibull, lognormal, or any of SciPy's with no greatest age.
 
-    A point holds the logs of the shapes and the scale, relative to `start`, then the effects.
+    A point holds the logs of the parameters, relative to `start`, and then the effects. A family
+    that reaches below 0, as the normal does, has its `loc` fitted and its negative lives left out.
     """
 
     name: str
@@ -42,19 +44,23 @@ class LifeForm:
         family = scipy_family(law) if isinstance(law, str) else getattr(law, "dist", law)
         if not (callable(family) and hasattr(family, "logpdf") and hasattr(family, "shapes")):
             raise InputError(
-                f"process: the table holds lifetimes, and {law!r} is no law of life; "
-                f"{suggest(law, ['auto', *NAMED])}"
-                + " (or a SciPy distribution)"
-                * (not isinstance(law, str))
+                f"process: the table holds lifetimes, and {law!r} is no family of them; use auto, "
+                f"{', '.join(NAMED)}, or a SciPy distribution or its name"
             )
         names = parameter_names(family)[:-2]
         stated = dict(zip(names, getattr(law, "args", ()), strict=False)) | getattr(law, "kwds", {})
         shapes = [float(stated.get(name, 1.0)) for name in names]
-        if min(shapes, default=1) <= 0 or family.support(*shapes)[0] != 0 or stated.get("loc"):
+        least, most = family.support(*shapes)
+        if min(shapes, default=1) <= 0 or least not in (0, -np.inf) or most != np.inf:
             raise InputError(
-                f"process: {family.name} cannot be fitted, as its lives must start at 0 and its "
-                "shapes be positive; state its parameters as a Lifetime instead"
+                f"process: {family.name} cannot be fitted, as that needs positive shapes and no "
+                "least or greatest life; state its parameters in a problem's lifetime instead"
             )
+        if least < 0:
+            start = np.array([*shapes, typical, typical / 2])
+            return cls(family.name, family, (*names, "loc", "scale"), start, conditions)
+        if stated.get("loc"):
+            raise InputError("process: lives are fitted from the age 0; leave loc out")
         start = np.array([*shapes, typical / family.median(*shapes)])
         return cls(family.name, family, (*names, "scale"), start, conditions)
 
@@ -63,9 +69,12 @@ class LifeForm:
 
     def distribution(self, points: Floats, design: Floats) -> Any:
         """With parameters by row of `design` and by point."""
-        *shapes, scale = self.values(points).T
         speed = np.exp(np.clip(design @ points[..., len(self.names) :].T, -30, 30))
-        return self.family(*shapes, scale=scale / speed)
+        return self.at_speed(self.values(points).T, speed)
+
+    def at_speed(self, values: Iterable[Any], speed: Any) -> Any:
+        named = zip(self.names, values, strict=True)
+        return self.family(**{n: v / speed if n in ("loc", "scale") else v for n, v in named})
 
     def design(self, data: Lifetimes) -> Floats:
         return self.conditions.design(*_conditions(data))
@@ -114,16 +123,15 @@ class LifeFit:
 
     def lifetime(self, design: Floats) -> Lifetime:
         """The best law for a new unit under one row of conditions."""
-        *shapes, scale = self.form.values(self.posterior.peak).tolist()
         speed = float(np.exp(design @ self.posterior.peak[len(self.form.names) :]))
-        return Lifetime(self.form.family(*shapes, scale=scale / speed))
+        return Lifetime(self.form.at_speed(self.form.values(self.posterior.peak).tolist(), speed))
 
     def survival(self, ages: Floats, design: Floats, level: float) -> tuple[Floats, ...]:
         """The mean chance of those units to outlast each age: the estimate and its interval."""
         points = np.vstack([self.posterior.peak, self.posterior.draws(_DRAWS)])
         law = self.form.distribution(points, design[:: -(-len(design) // 50)])
         with np.errstate(all="ignore"):
-            curves = np.exp(law.logsf(ages[:, None, None])).mean(axis=1)
+            curves = np.exp(law.logsf(ages[:, None, None]) - law.logsf(np.zeros(1))).mean(axis=1)
         return curves[:, 0], *np.quantile(curves[:, 1:], [(1 - level) / 2, (1 + level) / 2], axis=1)
 
     def rul(self, ages: Floats, design: Floats, probabilities: Floats) -> Floats:

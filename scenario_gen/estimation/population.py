@@ -24,15 +24,15 @@ class Members:
     """One form of law at several equally likely sets of parameters.
 
     Attributes:
-        process: With one entry in its arrays for each set, and within it for each scatter.
+        process: With one entry in its arrays for each set, and within it for each variant.
         effects: For each entry, a row of the effects of group and stress.
-        scatter_weights: The probability of each scatter, for a unit with no history.
+        variant_weights: The probability of each scatter or clock, for a unit with no history.
         weight: The share of this form in a blend.
     """
 
     process: PacedProcess
     effects: Floats
-    scatter_weights: Floats
+    variant_weights: Floats
     weight: float = 1.0
 
     def under(self, design: Floats) -> PacedProcess:
@@ -42,18 +42,18 @@ class Members:
         return self.process.accelerated(np.exp(np.clip(design @ self.effects.T, -30, 30)))
 
     def follow(self, tracks: Tracks, design: Floats, rows: Indices) -> tuple[Floats, PacedProcess]:
-        """At `rows`: the log-likelihood by set and scatter, plus the log prior; and the laws."""
+        """At `rows`: the log-likelihood by set and variant, plus the log prior; and the laws."""
         logs, laws = self.under(design[tracks.life]).follow(tracks)
         shape = len(tracks.life), len(self.effects)
-        logs = np.broadcast_to(logs, shape)[rows].reshape(len(rows), -1, len(self.scatter_weights))
-        return logs + np.log(self.scatter_weights), laws.select(rows, shape)
+        logs = np.broadcast_to(logs, shape)[rows].reshape(len(rows), -1, len(self.variant_weights))
+        return logs + np.log(self.variant_weights), laws.select(rows, shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
     """A blend of fitted forms.
 
-    A unit's history updates its pace and its scatter. It leaves the weights of the forms and of
+    A unit's history updates its pace and its variant. It leaves the weights of the forms and of
     their parameters alone, as those rest on all units, often with this one among them.
     """
 
@@ -119,7 +119,7 @@ class Population:
             {
                 "process": part.process.to_dict(),
                 "effects": part.effects.tolist(),
-                "scatter_weights": part.scatter_weights.tolist(),
+                "variant_weights": part.variant_weights.tolist(),
                 "weight": part.weight,
             }
             for part in self.parts
@@ -131,9 +131,9 @@ class Population:
         }
 
     def _new_weights(self) -> list[Floats]:
-        sets = [len(part.effects) // len(part.scatter_weights) for part in self.parts]
+        sets = [len(part.effects) // len(part.variant_weights) for part in self.parts]
         return [
-            np.tile(part.weight * part.scatter_weights / count, count)
+            np.tile(part.weight * part.variant_weights / count, count)
             for part, count in zip(self.parts, sets, strict=True)
         ]
 
@@ -187,7 +187,7 @@ def population_from(data: dict[str, Any]) -> Population | GivenLaw:
     parts = []
     for part in data["parts"]:
         fields = dict(part["process"])
-        arrays = (np.array(part[key], dtype=float) for key in ("effects", "scatter_weights"))
+        arrays = (np.array(part[key], dtype=float) for key in ("effects", "variant_weights"))
         process = FAMILIES[fields.pop("process")](**fields)
         parts.append(Members(process, next(arrays), next(arrays), float(part["weight"])))
     conditions = Conditions(**data["conditions"] | {"groups": tuple(data["conditions"]["groups"])})

@@ -8,7 +8,7 @@ import numpy as np
 from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.readings import Life, Readings
 
-_FINEST_STEPS, _COARSEST_STEPS = 200, 20
+_FINEST_STEPS, _COARSEST_STEPS = 100, 20
 
 
 @dataclass(frozen=True)

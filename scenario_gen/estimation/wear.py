@@ -53,11 +53,11 @@ class Frame:
         return Population(parts, self.conditions, self.timeline)
 
     def members(self, form: Form, points: Floats) -> Members:
-        return Members(*form.members(points, self.extent), form.scatter_weights)
+        return Members(*form.members(points, self.extent), form.variant_weights)
 
     def log_likelihood(self, form: Form, lives: Sequence[Life]) -> LogDensity:
         tracks, design = self.population().tracks(lives)
-        at_once = max(_MOST_CELLS // (len(tracks.life) * len(form.scatter_weights)), 1)
+        at_once = max(_MOST_CELLS // (len(tracks.life) * len(form.variant_weights)), 1)
 
         def of_some(points: Floats) -> Floats:
             logs, _ = self.members(form, points).follow(tracks, design, tracks.last)
@@ -91,6 +91,11 @@ class FormFit:
         """A quick fit to most of the same readings."""
         moved = self.posterior.moved(self.frame.log_posterior(self.form, lives))
         return replace(self, posterior=moved, lives=lives)
+
+    def earlier(self, lives: Sequence[Life]) -> "FormFit":
+        """Fitted to the earlier part of the same lives, with the larger error that this leaves."""
+        posterior = self.posterior.sharpened(self.frame.log_posterior(self.form, lives), 1.0)
+        return replace(self, posterior=posterior, lives=lives)
 
     def finished(self, lives: Sequence[Life]) -> "FormFit":
         """Fitted to all of `lives`, with the care that few readings need."""

@@ -49,6 +49,8 @@ class PacedProcess(ComparedByValue):
     Attributes:
         exponent: For the power time scale, Λ(t) = t ** exponent.
         growth: For the exponential time scale, Λ(t) = (exp(growth * t) - 1) / growth.
+        later_age: The age from which Λ runs at `later_speed`.
+        later_speed: A factor on the pace at ages that a fit has not seen.
         age: The unit's age today.
         exposure: How much of Λ the unit's history covers.
         worn: The rise over that exposure. The two hold all that the history says of the pace.
@@ -62,6 +64,8 @@ class PacedProcess(ComparedByValue):
 
     exponent: Parameter = 1.0
     growth: Parameter = 0.0
+    later_age: Parameter = 0.0
+    later_speed: Parameter = 1.0
     age: Parameter = 0.0
     exposure: Parameter = 0.0
     worn: Parameter = 0.0
@@ -97,7 +101,9 @@ class PacedProcess(ComparedByValue):
 
     @property
     def stationary(self) -> bool:
-        return self.time_scale == "linear" and not self.paces_differ
+        return self.time_scale == "linear" and not (
+            self.paces_differ or np.any(self.later_speed != 1)
+        )
 
     def clock(self, age: ArrayLike) -> Floats:
         """Λ(age)."""
@@ -105,16 +111,12 @@ class PacedProcess(ComparedByValue):
 
     def span(self, time: ArrayLike) -> Floats:
         """How far Λ advances over `time` from today."""
-        length, scale = durations(time), self.time_scale
-        if scale == "linear":
-            return length
-        if scale == "power":
-            with np.errstate(over="ignore"):
-                end = np.minimum((self.age + length) ** self.exponent, _LONGEST_SPAN)
-            return np.asarray(end - self.age**self.exponent)
-        growth = np.where(self.growth == 0, 1e-100, self.growth)
-        now, later = (np.minimum(growth * t, _LARGEST_LOG / 2) for t in (self.age, length))
-        return np.asarray(np.exp(now) * np.expm1(later) / growth)
+        length = durations(time)
+        if not np.any(self.later_speed != 1):
+            return self._advance(self.age, length)
+        before = np.clip(self.later_age - self.age, 0.0, length)
+        later = self._advance(self.age + before, length - before)
+        return np.asarray(self._advance(self.age, before) + self.later_speed * later)
 
     def density(self, time: ArrayLike, rise: ArrayLike) -> Floats:
         return np.exp(self.log_density(time, rise))
@@ -167,6 +169,18 @@ class PacedProcess(ComparedByValue):
         given = [f"{key}={value!r}" for key, value in self.to_dict().items() if key != "process"]
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def _advance(self, age: Parameter, length: Floats) -> Floats:
+        scale = self.time_scale
+        if scale == "linear":
+            return length
+        if scale == "power":
+            with np.errstate(over="ignore"):
+                end = np.minimum((age + length) ** self.exponent, _LONGEST_SPAN)
+            return np.asarray(np.maximum(end - age**self.exponent, 0.0))
+        growth = np.where(self.growth == 0, 1e-100, self.growth)
+        now, later = (np.minimum(growth * t, _LARGEST_LOG / 2) for t in (age, length))
+        return np.asarray(np.exp(now) * np.expm1(later) / growth)
+
     def _record_steps(self, tracks: Tracks) -> tuple[Floats, Floats, Self]:
         """For a law that only rises: each step's span and rise, 1 if it is none; the laws then."""
         clock, (before, rose) = self.clock(tracks.age), tracks.records
@@ -184,7 +198,7 @@ class PacedProcess(ComparedByValue):
             values = np.array(None)
         if values.dtype.kind not in "iuf" or not values.size or not np.isfinite(values).all():
             raise InputError(f"{name}: must be a finite number, not {given!r}")
-        if name in (*self._positive, "exponent") and np.any(values <= 0):
+        if name in (*self._positive, "exponent", "later_speed") and np.any(values <= 0):
             raise InputError(f"{name}: must be above 0, not {given!r}")
         if name not in self._signed and np.any(values < 0):
             raise InputError(f"{name}: must be 0 or more, not {given!r}")

@@ -31,7 +31,7 @@ def turned_back(
     if np.all(score >= 0):
         return np.asarray(tail)
     whole = np.exp(np.minimum(barrier * (drift + pulled) / diffusion, 0.0))
-    return np.where(score >= 0, tail, whole - tail)
+    return np.asarray(np.where(score >= 0, tail, whole - tail))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -105,6 +105,9 @@ def backtest(
         int | None, _option("N", "Readings that a forecast reaches; by default a third of them.")
     ] = None,
     interval: Annotated[float, _option("P", "The probability of the interval to check.")] = 0.9,
+    later: Annotated[
+        bool, typer.Option("--later", help="Hold out the later readings, not whole units.")
+    ] = False,
     plot: Plot = None,
     output: Annotated[Path | None, _option("PATH", "Save the forecasts: .json or .csv.")] = None,
     json_only: common.AsJson = False,
@@ -115,7 +118,7 @@ def backtest(
     with common.command() as answer:
         _check_outputs(plot, output, (".json", ".csv", ""), readings)
         fitted = sm.fit(readings, process=process or "auto", resolution=resolution, **reading)
-        tested = fitted.backtest(folds=folds, ahead=ahead, interval=interval)
+        tested = fitted.backtest(folds=folds, ahead=ahead, interval=interval, later=later)
         _deliver(tested, tested.plot, answer, plot, output, json_only)
 
 

@@ -112,13 +112,14 @@ def run_backtest(
     folds: int,
     ahead: int | None,
     interval: float,
+    later: bool,
 ) -> Backtest:
     require_confidence(interval, "interval")
     for name, value, least in (("folds", folds, 2), ("ahead", 1 if ahead is None else ahead, 1)):
         if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name}: must be a whole number, {least} or more, not {value!r}")
     tables = []
-    for fold in deal(readings.lives, folds, ahead):
+    for fold in deal(readings.lives, folds, ahead, later):
         population = refit(readings.with_lives(fold.training))
         # A group that only the held-out units belong to cannot be forecast.
         known = population.conditions.groups

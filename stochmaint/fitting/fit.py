@@ -39,7 +39,7 @@ def fit(
         readings: A CSV file, an xlsx workbook or a DataFrame.
         process: "auto" compares the laws by their forecasts and blends the best. A name is a
             family (gamma, inverse_gaussian or wiener) and its features, as in "gamma+power+pace":
-            power, exponential, pace, and for wiener also noise and scatter. A `Process` is used
+            power, exponential, pace, clock, and for wiener noise and scatter. A `Process` is used
             as it is. For lifetimes: "weibull", "lognormal", or a SciPy distribution or its name.
             By default, a stationary gamma process where it can take the readings, and else "auto".
         unit: The column that names the unit, by its heading or its number from 1.

@@ -169,19 +169,25 @@ class Forecasting(Report):
         return _table(lives, {"quantile": chances}, "rul", lengths)
 
     def backtest(
-        self, *, folds: int = 5, ahead: int | None = None, interval: float = 0.9
+        self,
+        *,
+        folds: int = 5,
+        ahead: int | None = None,
+        interval: float = 0.9,
+        later: bool = False,
     ) -> Backtest:
         """Fit again without some of the units, and forecast their readings from earlier ones.
 
-        With fewer than three units, the later readings are held out instead. Under `auto`, each
-        fold makes its own choice of law.
+        Under `auto`, each fold makes its own choice of law.
 
         Args:
             folds: Into how many parts the units are dealt.
             ahead: How many readings on each forecast reaches; by default a third of a history.
             interval: The probability of the central interval whose coverage is counted.
+            later: Hold out all units' later readings instead, as happens with fewer than three
+                units. This is the test for forecasts of ages that no unit has reached.
         """
-        return run_backtest(self.readings, self._refit, folds, ahead, interval)
+        return run_backtest(self._fitted_readings(), self._refit, folds, ahead, interval, later)
 
     def plot_forecast(
         self,
@@ -217,6 +223,13 @@ class Forecasting(Report):
 
     def _refit(self, readings: Readings) -> Population | GivenLaw:
         raise NotImplementedError
+
+    def _fitted_readings(self) -> Readings:
+        if self.readings.count < 2:
+            raise InputError(
+                "this fit holds too few readings, as a file of version 0.1 does; fit again"
+            )
+        return self.readings
 
     def _lives(self, history: ReadingsLike | None, options: dict[str, Any]) -> list[Life]:
         if history is None and options:

@@ -58,7 +58,7 @@ class Fit(GammaFit, Forecasting):
     @cached_property
     def comparison(self) -> pd.DataFrame:
         """The laws that `auto` considers, with their scores: see `ProcessFit.comparison`."""
-        found = compare(self.readings, self.resolution, self.confidence_level, self)
+        found = compare(self._fitted_readings(), self.resolution, self.confidence_level, self)
         return pd.DataFrame(found.scores, columns=Score._fields)
 
     @property
@@ -106,6 +106,7 @@ class Fit(GammaFit, Forecasting):
         """The readings within the fitted band, beside each increment's normal score."""
         from stochmaint.fitting.plots import plot_gamma
 
+        self._fitted_readings()
         return plot_gamma(self)
 
     def to_dict(self) -> dict[str, Any]:
@@ -174,10 +175,15 @@ def _better_law(comparison: pd.DataFrame) -> tuple[str, ...]:
     own, best = comparison[comparison["law"] == "gamma"].iloc[0], comparison.iloc[0]
     if not -own["score"] > max(_CLEAR_ERRORS * own["standard_error"], _CLEAR_GAIN):
         return ()
+    evidence = ""
+    if own["coverage"] < min(best["coverage"] - 0.03, 0.87):
+        evidence = (
+            f" (its 90% intervals held {best['coverage']:.0%} of held-out readings, against "
+            f"{own['coverage']:.0%})"
+        )
     return (
-        f"{best['law']} forecasts these readings clearly better than a stationary gamma process "
-        f"(its 90% intervals held {best['coverage']:.0%} of held-out readings, against "
-        f"{own['coverage']:.0%}); set the process to auto, or to gamma to keep this fit",
+        f"{best['law']} forecasts these readings clearly better than a stationary gamma process"
+        f"{evidence}; set the process to auto, or to gamma to keep this fit",
     )
 
 

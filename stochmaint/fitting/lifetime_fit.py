@@ -111,6 +111,8 @@ class LifetimeFit(Report):
         """
         if history is None and options:
             raise InputError(f"{next(iter(options))}: is no argument for lifetimes; remove it")
+        if not isinstance(history, Lifetimes | None):
+            options = {"layout": "lifetimes"} | options
         data = self.lifetimes if history is None else read_data(history, **options)
         if not isinstance(data, Lifetimes):
             raise InputError("history: must hold lifetimes, as the fitted table does")

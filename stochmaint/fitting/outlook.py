@@ -13,8 +13,8 @@ from stochmaint.fitting.forecasting import Time
 from stochmaint.fitting.gamma_fit import Fit
 from stochmaint.fitting.lifetime_fit import LifetimeFit
 from stochmaint.fitting.process_fit import ProcessFit
-from stochmaint.fitting.report import Report, records, shares
-from stochmaint.reports.summary import Section
+from stochmaint.fitting.report import Report, records, remarks, shares
+from stochmaint.reports.summary import Section, as_text
 from stochmaint.scenario_gen.readings import Readings
 
 if TYPE_CHECKING:
@@ -64,8 +64,9 @@ class Outlook(Report):
         )
 
     def sections(self) -> list[Section]:
-        law = [shares(self.fit.weights), "Forecasts allow for the error of the fitted parameters."]
-        parts = [Section("Law", law)]
+        chosen = getattr(self.fit, "asked", None) == "auto"
+        law = shares(self.fit.weights) + ", chosen by the process auto" * chosen
+        parts = [Section("Law", [law, "Forecasts allow for the error of the fitted parameters."])]
         if self.levels is not None:
             meaning = "What the gauge will read: it stays below each level with that probability."
             parts.append(Section("Levels", [meaning], _side_by_side(self.levels)))
@@ -76,8 +77,13 @@ class Outlook(Report):
                     f"The true level meets {self.failure_threshold:g} within each time from the "
                     "unit's last reading with that probability."
                 )
-            parts.append(Section("Remaining useful life", [meaning], _side_by_side(self.lives)))
-        return parts
+            rounded = self.lives.assign(rul=[float(f"{life:.3g}") for life in self.lives["rul"]])
+            parts.append(Section("Remaining useful life", [meaning], _side_by_side(rounded)))
+        return parts + remarks((), self.fit.notes)
+
+    def summary(self) -> str:
+        """Every unit's row, as the tables are the answer."""
+        return as_text(self.sections(), most_rows=None)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -86,6 +92,7 @@ class Outlook(Report):
             "forecast": None if self.levels is None else records(self.levels),
             "rul": None if self.lives is None else records(self.lives),
             "warnings": list(self.fit.warnings),
+            "notes": list(self.fit.notes),
         }
 
     def _rows(self) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from stochmaint.scenario_gen.estimation.comparison import (
     Score,
     compare,
 )
+from stochmaint.scenario_gen.estimation.extrapolation import with_later_speeds
 from stochmaint.scenario_gen.estimation.forms import Form
 from stochmaint.scenario_gen.estimation.population import GivenLaw, Members, Population, given
 from stochmaint.scenario_gen.estimation.timeline import Timeline
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POOR_COVERAGE = 0.75
+_NOTABLE = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,9 +171,9 @@ def fit_process(
         fit = FormFit.of(form, Frame.of(readings), readings.lives)
         return _blended(readings, fit.frame, str(form), {str(form): (fit, 1.0)}, level)
     found = compare(readings, resolution, level)
-    by_weight = sorted(found.scores, key=lambda row: -row.weight)
-    chosen = {row.law: (found.fits[row.law], row.weight) for row in by_weight if row.weight}
-    fitted = _blended(readings, found.frame, "auto", chosen, level)
+    fitted = _blended(readings, found.frame, "auto", found.chosen(), level)
+    if spread := found.later_spread():
+        fitted = _unsure_later(fitted, found.frame, spread)
     warnings = fitted.warnings + tuple(_doubts(found))
     return replace(fitted, scores=found.scores, resolution=resolution, warnings=warnings)
 
@@ -212,10 +214,11 @@ def _blended(
             rows += fit.parameters(level)
         parts += population.weighted(weight)
     notes = [*readings.notes, *lone_readings(readings), *frame.conditions.remarks()]
-    notes += frame.timeline.remarks()
+    if list(chosen) != ["gamma"] or asked != "auto":
+        notes += frame.timeline.remarks()
     if readings.fixed_levels:
         notes.append("The times at which set levels were reached are taken as inspection times.")
-    return ProcessFit(
+    fitted = ProcessFit(
         readings,
         frame.population(*parts),
         asked,
@@ -224,8 +227,35 @@ def _blended(
         log_likelihood if len(chosen) == 1 else None,
         level,
         warnings=tuple(_at_widest_spread(rows) if asked != "auto" else ()),
-        notes=tuple(notes),
     )
+    return replace(fitted, notes=(*notes, *_about_new_units(fitted, frame)))
+
+
+def _about_new_units(fit: ProcessFit, frame: Frame) -> list[str]:
+    found, first, last = [], frame.extent.first, frame.extent.last
+    if first > 0 and fit.process.mean(first) > _NOTABLE * fit.process.mean(last) > 0:
+        found.append(
+            f"No unit was read when new, so its level then is taken as {fit.new_level:.4g}, from "
+            "the law; set the option start_level if you know it."
+        )
+    if (chance := float(fit.process.cdf(last, 0.0))) > _NOTABLE:
+        found.append(
+            f"A Wiener process may run backwards: a new unit has a {chance:.0%} chance of no net "
+            f"wear by the age {last:.4g}. Long lives of units with few readings are overstated."
+        )
+    return found
+
+
+def _unsure_later(fit: ProcessFit, frame: Frame, spread: float) -> ProcessFit:
+    assert isinstance(fit.population, Population)
+    oldest = frame.extent.last
+    parts = [with_later_speeds(part, oldest, spread) for part in fit.population.parts]
+    remark = (
+        "Fitted to the earlier readings alone, the law missed the later ones by more than chance. "
+        f"Beyond the age {oldest:.6g}, which no unit has passed, forecasts therefore let the pace "
+        f"stray by a factor of about {np.exp(spread):.3g}."
+    )
+    return replace(fit, population=frame.population(*parts), notes=(*fit.notes, remark))
 
 
 def _at_widest_spread(rows: Sequence[Parameter]) -> list[str]:

@@ -19,6 +19,8 @@ from stochmaint.scenario_gen.estimation.population import population_from
 from stochmaint.scenario_gen.estimation.wear import Parameter
 from stochmaint.scenario_gen.fit_diagnostics import Diagnostic
 from stochmaint.scenario_gen.gamma import GammaProcess
+from stochmaint.scenario_gen.law_data import lifetime_from
+from stochmaint.scenario_gen.lifetimes import NAMED
 from stochmaint.scenario_gen.readings import Lifetimes, Readings
 
 
@@ -33,14 +35,20 @@ def load_fit(path: str | PathLike[str]) -> Fit | ProcessFit | LifetimeFit:
         require_known_version(document)
         try:
             if "lifetime" in document:
-                lifetimes, law = Lifetimes.from_dict(document["table"]), document["lifetime"]["law"]
-                return LifetimeFit.of(lifetimes, law, document["confidence_level"])
+                return _lifetime(document)
             return _gamma(document) if "shape" in document else _process(document)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else "it is damaged"
             raise InputError(f"is not a saved fit, as {cause}; save the fit again") from None
+
+
+def _lifetime(document: dict[str, Any]) -> LifetimeFit:
+    """Fitted again, which is quick; a SciPy family starts from its stored shapes."""
+    name = document["lifetime"]["law"]
+    law = name if name in NAMED else lifetime_from(document["lifetime"]).distribution
+    return LifetimeFit.of(Lifetimes.from_dict(document["table"]), law, document["confidence_level"])
 
 
 def _gamma(document: dict[str, Any]) -> Fit:
@@ -71,7 +79,9 @@ def _gamma(document: dict[str, Any]) -> Fit:
 
 
 def _process(document: dict[str, Any]) -> ProcessFit:
-    parameters = pd.DataFrame(document["parameters"], columns=Parameter._fields)
+    parameters = pd.DataFrame(
+        [Parameter(**row) for row in document["parameters"]], columns=Parameter._fields
+    )
     scores = [
         Score(**{key: math.nan if value is None else value for key, value in row.items()})  # type: ignore[arg-type]
         for row in document["comparison"] or ()
@@ -80,7 +90,7 @@ def _process(document: dict[str, Any]) -> ProcessFit:
         population=population_from(document["population"]),
         readings=Readings.from_dict(document["table"]),
         asked=document["process"],
-        weights=dict(document["weights"]),
+        weights={law: float(weight) for law, weight in document["weights"].items()},
         parameters=parameters.astype({"high": float}).fillna({"high": math.inf}),
         log_likelihood=document["log_likelihood"],
         confidence_level=float(document["confidence_level"]),
