@@ -18,7 +18,6 @@ from stochmaint.models.grouping.problem import (
     GroupingProblem,
 )
 from stochmaint.models.risk import Cvar
-from stochmaint.scenario_gen.discretization import Discrete, discretize
 from stochmaint.scenario_gen.scenarios import ProductScenarios, Scenarios, ScenarioSet
 
 
@@ -141,11 +140,6 @@ def expected_costs(component: Component, curve: CostCurve) -> Floats:
     return np.asarray(
         curve.window_costs(curve.mean_level if marked is None else component.wear(marked))[0]
     )
-
-
-def rise_until_window(curve: CostCurve, rule: Discretization) -> Discrete:
-    process, interval = curve.renewal.process, curve.renewal.interval
-    return discretize(process, interval, rule.method, rule.points, probabilities=rule.probabilities)
 
 
 def from_levels(

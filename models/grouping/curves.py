@@ -59,9 +59,6 @@ class CostCurve:
         """The level that the expected-value problem takes as certain."""
         return self.level + float(self.process.mean(self.renewal.interval))
 
-    def starting_at(self, level: float) -> "CostCurve":
-        return replace(self, level=level)
-
     def sample(self, generator: np.random.Generator, count: int) -> Floats:
         return self.level + self.process.sample(self.renewal.interval, generator, count)
 

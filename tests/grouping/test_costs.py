@@ -30,7 +30,7 @@ def test_a_living_component_costs_what_equation_3_says(pumps):
 
 @pytest.mark.parametrize(("today", "seen", "crossing"), [(50, 350, 1), (50, 150, 3), (160, 160, 0)])
 def test_a_failed_component_is_down_from_its_crossing(pumps, today, seen, crossing):
-    curve = cost_curve(pumps, pumps.components[0]).starting_at(today)
+    curve = cost_curve(pumps, pumps.components[0].replace(level=today, outcomes=None))
     expected = [planned(m) + 2 + 10 * (3 * m - crossing) for m in (1, 2, 3)]
     assert curve.window_costs(seen)[0] == pytest.approx(expected)
 

@@ -53,9 +53,8 @@ def test_fast_and_slow_lasers_are_treated_differently(example, cli):
     assert {decisions[name] for name in ("105", "107", "108", "114", "115")} == {"defer"}
     assert result["values"]["VSS"] > 0
 
-
-def test_a_lasers_own_pace_counts_beside_its_level(example):
-    problem = sm.load(example("lasers"))
+    # At one level, the pace alone tells them apart.
+    problem = sm.grouping.GroupingProblem.from_dict(result["problem"])
     pair = [part.replace(level=5.0) for part in problem.components if part.name in ("108", "110")]
     timing = sm.solve(problem.replace(components=pair, setup_cost=10)).tables["timing"]
     slow, fast = timing.filter(like="window_").to_numpy() @ [1, 2, 3]

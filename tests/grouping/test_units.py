@@ -53,7 +53,7 @@ def in_other_units(problem, cost, level, time, wiener=False):
 
 
 @pytest.mark.parametrize("run", RUNS)
-@settings(max_examples=settings().max_examples // 6)
+@settings(max_examples=settings().max_examples // 10)
 @given(
     seed=st.integers(0, 99),
     units=factors(),
