@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 import stochmaint as sm
 from stochmaint.base.errors import InputError
 from stochmaint.core.progress import Display
-from stochmaint.core.run import Run
 from stochmaint.factory.methods import fast
-from stochmaint.factory.methods.fast import search, standing
+from stochmaint.factory.methods.fast import incumbent, search
 from tests.factory.oracle import best, optimum
 from tests.factory.strategies import component_type, factories, factory
 
@@ -52,8 +51,7 @@ def test_equal_loss_is_reached_with_the_fewest_actions():
     # Always using the healthiest component takes more actions than wearing out one of them.
     problem = factory([component_type([[12, 12, 12]], restored_rul=60)], periods=6)
     plant = fast.plant_of(problem)
-    greedy = standing.Standing(problem, plant, Run())
-    greedy.offer(fast.first_plan(plant))
+    greedy = incumbent.Found.of(plant, fast.first_plan(plant))
     result = sm.solve(problem, "fast")
     assert (result.objective, len(result.plan.maintenance)) == best(problem)
     assert greedy.loss == 0
@@ -119,7 +117,7 @@ def test_ctrl_c_returns_the_best_plan(monkeypatch):
 
 
 def test_without_a_time_limit_a_stalled_search_ends_and_says_so(monkeypatch):
-    monkeypatch.setattr(standing, "PATIENCE", 0.0)
+    monkeypatch.setattr(incumbent, "PATIENCE", 0.0)
     result = sm.solve(sm.factory.generate("A2", seed=1), "fast")
     assert result.status == "feasible"
     assert any("no better plan" in note for note in result.notes)

@@ -14,14 +14,15 @@ from hypothesis import strategies as st
 import stochmaint as sm
 from stochmaint.core.run import Run
 from stochmaint.factory.methods.fast import capacity, counts, diagrams, plant_of
-from stochmaint.factory.methods.fast.haste import Haste
-from stochmaint.factory.methods.fast.improver import Improver
+from stochmaint.factory.methods.fast.annealer import HOT, Annealer
+from stochmaint.factory.methods.fast.count_milp import CountMilp
+from stochmaint.factory.methods.fast.cuts import PatternCuts
+from stochmaint.factory.methods.fast.incumbent import Incumbent
+from stochmaint.factory.methods.fast.lagrangian import Lagrangian
 from stochmaint.factory.methods.fast.ordering import FOUND, REFUTED
 from stochmaint.factory.methods.fast.pricing import price
 from stochmaint.factory.methods.fast.prover import Prover
-from stochmaint.factory.methods.fast.rota import new_bench
-from stochmaint.factory.methods.fast.standing import Standing
-from stochmaint.factory.methods.fast.tally import Tally
+from stochmaint.factory.methods.fast.schedules import new_scratch
 from stochmaint.factory.methods.fast.templates import learn, new_templates
 from tests.factory import oracle
 from tests.factory.strategies import component_type, factories, factory
@@ -29,22 +30,28 @@ from tests.factory.test_fast import QUANTILE_RATES
 
 
 def study(problem):
-    """The floors as high as proofs can push them, with no rota to say where to stop."""
+    """The floors as high as proofs can push them, with no schedule to say where to stop."""
     plant = plant_of(problem)
-    templates, bench = new_templates(plant), new_bench(plant, 0)
+    templates, scratch = new_templates(plant), new_scratch(plant, np.random.default_rng(0))
     floors = templates.floor
     for group, floor in enumerate(floors):
         floor[:] = capacity.first_floor(plant, group)
-        capacity.tighten(plant, group, floor, floor + 2, 10**6)
-        learn(plant, group, templates, bench, 3)
+        capacity.tighten(plant, group, floor, floor + 2, 10**6, lambda: None)
+        learn(plant, group, templates, scratch, 3)
     return SimpleNamespace(
         plant=plant,
         floors=floors,
         templates=templates,
-        bench=bench,
-        standing=Standing(problem, plant, Run()),
-        tracer=diagrams.Tracer(plant, templates, bench),
+        scratch=scratch,
+        incumbent=Incumbent(problem, plant, Run()),
+        tracer=diagrams.Tracer(plant, templates, scratch),
     )
+
+
+def lagrangian_bound(problem, rounds=1):
+    plant = plant_of(problem)
+    lagrangian = Lagrangian(plant, new_templates(plant).carefree, lambda: None)
+    return max(lagrangian.ascend(lambda _: None) for _ in range(rounds))
 
 
 @st.composite
@@ -76,35 +83,35 @@ def actions_by_pattern(problem):
 
 
 @given(lone_groups())
-def test_floors_and_haste_hold_for_every_pattern_and_pricing_is_exact(problem):
+def test_floors_and_cuts_hold_for_every_pattern_and_pricing_is_exact(problem):
     given_, truth = study(problem), actions_by_pattern(problem)
     plant, floor = given_.plant, given_.floors[0]
     assert all(floor[sum(runs)] <= actions for runs, actions in truth.items())
     if plant.size[0] > plant.required[0] and not given_.templates.carefree[0]:
         words = np.array(list(truth)) @ (1 << np.arange(problem.periods))
-        priced = price(plant, 0, words, floor, given_.templates, given_.bench)
+        priced = price(plant, 0, words, floor, given_.templates, given_.scratch)
         limit = plant.max_actions + 1
         assert np.minimum(priced, limit).tolist() == [min(a, limit) for a in truth.values()]
     if (plant.operating[0] >= plant.standby[0]).all():
-        haste = Haste(plant, 0, floor, lambda: None)
-        haste.survey()
+        cuts = PatternCuts(plant, 0, floor, lambda: None)
+        cuts.survey()
         for runs in truth:
-            haste.learn_from(np.array(runs, bool))
-        bands = [band for batch in haste.batches() for band in batch]
+            cuts.learn_from(np.array(runs, bool))
+        bands = [band for batch in cuts.batches() for band in batch]
         for (runs, actions), (least, most) in product(truth.items(), bands):
             done = np.cumsum([0, *runs])
             if ((least <= done) & (done <= most)).all():
                 assert actions > floor[sum(runs)]
 
 
-def test_running_early_is_found_to_be_hasty():
+def test_running_early_is_found_to_be_costly():
     kind = component_type([[12, 12]], standby_rate=0, operating_rate=[0.4, 0.4, 0.3, 0.3, 0.3])
     given_ = study(factory([kind], periods=5))
-    haste = Haste(given_.plant, 0, given_.floors[0], lambda: None)
+    cuts = PatternCuts(given_.plant, 0, given_.floors[0], lambda: None)
     assert given_.floors[0].tolist() == [0, 0, 0, 0, 1, 2]
-    assert not haste.learn_from(np.array([0, 0, 1, 1, 1], bool))
-    assert haste.learn_from(np.array([1, 1, 1, 0, 0], bool))
-    assert next(haste.batches()).tolist() == [[[0, 0, 1, 1, 2, 3], [0, 1, 2, 3, 3, 3]]]
+    assert not cuts.learn_from(np.array([0, 0, 1, 1, 1], bool))
+    assert cuts.learn_from(np.array([1, 1, 1, 0, 0], bool))
+    assert next(cuts.batches()).tolist() == [[[0, 0, 1, 1, 2, 3], [0, 1, 2, 3, 3, 3]]]
 
 
 def path_cost(paths, pattern):
@@ -160,7 +167,7 @@ def test_no_mix_with_a_plan_is_left_out_or_refuted(problem, priced, backwards):
     plant, given_.tracer.prices_each_path = given_.plant, priced
     feasible = actions_by_mix(problem, plant)
     assume(feasible)
-    prover = Prover(plant, given_.tracer, given_.floors, given_.standing)
+    prover = Prover(plant, given_.tracer, given_.floors, given_.incumbent)
     if backwards:
         prover._forests.reverse()
     offers = counts.tabulate(plant, prover.floors())
@@ -170,8 +177,8 @@ def test_no_mix_with_a_plan_is_left_out_or_refuted(problem, priced, backwards):
     for mix, actions in feasible.items():
         assert listed[mix].sum() <= actions
         assert prover.decide(np.array(mix), listed[mix], actions, 10**6)[0] == FOUND
-    Tally(plant, prover.floors(), given_.standing).solve(0, math.inf, 0.0)
-    assert given_.standing.bound == pytest.approx(mixes.loss[0])
+    CountMilp(plant, prover.floors(), given_.incumbent).solve(0, math.inf, 0.0)
+    assert given_.incumbent.bound == pytest.approx(mixes.loss[0])
 
 
 def test_maintenance_dates_that_cannot_coincide_are_refuted():
@@ -180,31 +187,26 @@ def test_maintenance_dates_that_cannot_coincide_are_refuted():
         [component_type([[10]], restored_rul=60)], [component_type([[15]], restored_rul=60)]
     )
     given_ = study(problem.model_copy(update={"max_maintenance_per_period": 1}))
-    prover = Prover(given_.plant, given_.tracer, given_.floors, given_.standing)
+    prover = Prover(given_.plant, given_.tracer, given_.floors, given_.incumbent)
     assert prover.decide(np.array([1, 3]), np.array([1, 1]), 10, 10**6)[0] == REFUTED
     assert prover.decide(np.array([2, 2]), np.array([1, 0]), 10, 10**6)[0] == FOUND
 
 
 def test_annealed_plans_of_24_periods_are_never_refuted():
-    given_ = study(sm.factory.generate("A2", seed=2, budget=4000))
-    plant, hastes = given_.plant._replace(max_actions=20), 0
-    floors = np.add.reduceat(given_.floors, plant.first_group[:-1])
-    mixes = counts.list_mixes(plant, counts.tabulate(plant, floors), 0, 9, lambda: None)
-    prover = Prover(given_.plant, given_.tracer, given_.floors, given_.standing)
-    improver, checked = Improver(plant, given_.templates, given_.bench, given_.standing), 0
-    for index in np.linspace(0, len(mixes.loss) - 1, 15, dtype=int):
-        mix, least = mixes.periods[index], mixes.actions[index]
-        level = np.repeat(np.arange(len(mix)), mix)
-        running = counts.allot(plant, level, counts.cheapest_runs(plant, floors, mix))
-        draft = improver.draft(level, running)
-        improver.settle(draft, 4000, 0)
-        hastes += prover.refine(draft.running) + prover.refine(np.roll(draft.running, -3, axis=1))
-        actions, clashes, _ = draft.counts.sum(axis=0)
-        if clashes == 0 and draft.load.max() <= plant.cap:
-            checked += 1
-            assert prover.decide(mix, least, int(actions), 10**5)[0] != REFUTED
-    assert checked >= 5
-    assert hastes > 0
+    given_ = study(sm.factory.generate("A2", seed=2))
+    plant, found, learnt = given_.plant, [], 0
+    prover = Prover(plant, given_.tracer, given_.floors, given_.incumbent)
+    for seed in range(5):
+        random = np.random.default_rng(seed)
+        Annealer(plant, given_.templates, given_.incumbent, random, found.append).improve(
+            None, 40, HOT
+        )
+        running = found[-1].running(plant)
+        learnt += prover.refine(running) + prover.refine(np.roll(running, -3, axis=1))
+        mix = np.bincount(plant.levels_of(running), minlength=len(plant.levels))
+        floors = np.zeros(len(plant.need), np.int64)
+        assert prover.decide(mix, floors, found[-1].actions, 10**5)[0] != REFUTED
+    assert learnt > 0
 
 
 def test_a_pattern_forced_by_another_process_is_not_refuted_for_its_cost():
@@ -214,6 +216,6 @@ def test_a_pattern_forced_by_another_process_is_not_refuted_for_its_cost():
         return [component_type([[20]], standby_rate=0, operating_rate=rates * 6)]
 
     given = study(factory(machine([0.7, 0]), machine([0, 0.7]), periods=12, budget=10_000))
-    prover = Prover(given.plant, given.tracer, given.floors, given.standing)
+    prover = Prover(given.plant, given.tracer, given.floors, given.incumbent)
     mix, floors = np.array([6, 6]), np.zeros(2, np.int64)
     assert prover.decide(mix, floors, given.plant.max_actions, 10**6)[0] == FOUND

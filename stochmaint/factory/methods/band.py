@@ -2,13 +2,12 @@
 
 from contextlib import suppress
 
+from stochmaint.base.errors import OutOfTime
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.factory.methods import fast
 from stochmaint.factory.methods.paper import solve_exactly
 from stochmaint.factory.methods.stages import (
-    OutOfTime,
-    Stage,
     allowance,
     is_closed,
     note_default_limit,
@@ -46,7 +45,7 @@ class _Best:
 
 def solve(problem: FactoryProblem, run: Run) -> Solution:
     """A plan on the band's upper edge, then the counting bound, then a MILP in log RUL."""
-    whole = Stage(run, allowance(run))
+    whole = run.sub_run(allowance(run))
     solution = _solve(problem, _Best(problem, run), whole)
     note_default_limit(whole, run)
     return solution
@@ -54,10 +53,10 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
 
 def _solve(problem: FactoryProblem, best: _Best, run: Run) -> Solution:
     seconds = run.time_left()
-    best.offer(fast.solve(_upper_edge(problem), Stage(run, min(seconds / 4, _EDGE_SECONDS))).plan)
+    best.offer(fast.solve(_upper_edge(problem), run.sub_run(min(seconds / 4, _EDGE_SECONDS))).plan)
     if best.is_final():
         return Solution(best.plan, best.bound)
-    relaxed = relax(problem, Stage(run, seconds / 4), best.objective or float("inf"))
+    relaxed = relax(problem, run.sub_run(seconds / 4), best.objective or float("inf"))
     if relaxed.infeasible:
         return Solution(cause=UNEXPLAINED)
     best.offer(bound=relaxed.bound)
@@ -69,7 +68,7 @@ def _solve(problem: FactoryProblem, best: _Best, run: Run) -> Solution:
                     model.running.values(), relaxed.running.flat, strict=True
                 ):
                     variable.fix(int(runs))
-                best.offer(solve_exactly(problem, model, Stage(run, seconds / 4)).plan)
+                best.offer(solve_exactly(problem, model, run.sub_run(seconds / 4)).plan)
                 model.running.unfix()
         if not best.is_final():
             exact = solve_exactly(problem, model, run, enough=best.bound)

@@ -16,9 +16,6 @@ DEFAULT_SECONDS = 60.0
 """Where a proof may never come, a search with no time limit ends after this long."""
 
 
-Stage = Run.sub_run
-
-
 def allowance(run: Run) -> float:
     return DEFAULT_SECONDS if run.options.time_limit is None else run.time_left()
 

@@ -5,11 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from stochmaint.base.errors import OutOfTime
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.factory.methods.fast.greedy import first_plan
+from stochmaint.factory.methods.fast.incumbent import Found, Incumbent
 from stochmaint.factory.methods.fast.plant import Plant, Wear, assemble
-from stochmaint.factory.methods.fast.standing import Standing, Stopped
 from stochmaint.models.factory.problem import ComponentType, FactoryProblem
 from stochmaint.models.redundancy import THRESHOLD_TOLERANCE
 
@@ -22,20 +23,20 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
 
         find_solver(run.options.solver)  # Most searches end without it; refuse a wrong name anyway.
     plant = plant_of(problem)
-    standing = Standing(problem, plant, run)
-    if (working := first_plan(plant)) is not None:
-        standing.offer(working)
+    incumbent = Incumbent(problem, plant, run)
+    if (schedule := first_plan(plant)) is not None:
+        incumbent.offer(Found.of(plant, schedule))
     if (
         problem.periods > _MOST_PERIODS
         or plant.operating.size * problem.periods > _MOST_TEMPLATE_WORDS
     ):
         run.note("The factory is too large to search, so only a greedy plan was tried.")
-    elif not (standing.is_proven() and standing.actions == 0):
-        _search_in_background(plant, standing)
-    return standing.solution()
+    elif incumbent.loss > 0 or (incumbent.best and incumbent.best.actions):
+        _search_in_background(plant, incumbent)
+    return incumbent.solution()
 
 
-def _search_in_background(plant: Plant, standing: Standing) -> None:
+def _search_in_background(plant: Plant, incumbent: Incumbent) -> None:
     """Compilation cannot be interrupted, so the search has a thread that need not be waited for."""
 
     def search() -> None:
@@ -43,18 +44,18 @@ def _search_in_background(plant: Plant, standing: Standing) -> None:
 
         from stochmaint.factory.methods.fast.search import CompilationWatch, Search
 
-        with suppress(Stopped), install_listener("numba:compile", CompilationWatch(standing)):
-            Search(plant, standing).run()
+        with suppress(OutOfTime), install_listener("numba:compile", CompilationWatch(incumbent)):
+            Search(plant, incumbent).run()
 
     pool = ThreadPoolExecutor(1)
     try:
         outcome = pool.submit(search)
-        while not outcome.done() and not standing.must_stop():
+        while not outcome.done() and not incumbent.must_stop():
             wait([outcome], timeout=0.05)
         if wait([outcome], timeout=0.25).done:
             outcome.result()
     finally:
-        standing.close()
+        incumbent.close()
         pool.shutdown(wait=False)
 
 

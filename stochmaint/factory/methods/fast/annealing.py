@@ -1,250 +1,183 @@
-"""Simulated annealing over which systems run, with the rotas following from templates.
+"""Simulated annealing over which systems run and when components fall due.
 
-Loss counts in periods of ideal output. The budget, the cap and work during maintenance are priced
-rather than forbidden; only plans that break none of them are kept.
+Loss counts in periods of ideal output. Faults, and starts beyond the cap or the budget, are fined
+rather than forbidden; only drafts with none of them are kept.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from stochmaint.base.compiled import jit
-from stochmaint.factory.methods.fast.moves import propose
-from stochmaint.factory.methods.fast.plant import TIE, Flags, Integers, Plant, Reals
-from stochmaint.factory.methods.fast.rota import Bench, draw, improve, replay, uniform
-from stochmaint.factory.methods.fast.templates import Templates
+from stochmaint.base.compiled import kernel, subroutine
+from stochmaint.factory.methods.fast.dispatching import dispatch
+from stochmaint.factory.methods.fast.draws import draw, uniform
+from stochmaint.factory.methods.fast.moves import propose, replan
+from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant, Reals
+from stochmaint.factory.methods.fast.schedules import Scratch
+from stochmaint.factory.methods.fast.templates import Templates, try_template
 
-ACTIONS, CLASHES, _SURPLUS = range(3)
-_SHORT_SEARCH, _LONG_SEARCH = 6, 300
+ACTION = 1e-6
+"""What an action adds to a draft's cost: enough to choose among equal losses."""
+_REVIEW = 300
+"""Moves between changes of the fines."""
 
 
 class Draft(NamedTuple):
     """A plan that may break rules."""
 
     level: Integers
-    running: Flags
-    rota: Integers
+    chosen: Flags
+    """By period: a row for each system, whether it runs, then for each group, its last uses."""
+    schedule: Integers
     starts: Integers
-    counts: Integers
-    """By group, its actions, its clashes, and its actions beyond the fewest seen."""
-    soft_actions: Reals
-    """By group, its actions less a part of one that it only just fails to save."""
+    fault: Reals
+
+
+class Walk(NamedTuple):
+    """What lasts from one call of `anneal` to the next."""
+
+    draft: Draft
+    trial: Draft
+    """A copy of the draft between moves."""
+    best: Integers
+    """The schedules of the best plan, but for carefree groups."""
+    best_running: Flags
+    best_cost: Reals
+    """One number."""
+    fine: Reals
+    """By group, for a unit of fault; then for a start beyond the cap or the budget."""
+    expected: Integers
+    """By system and number of runs, the actions if all goes well."""
+    flexible: Integers
+    """The groups whose last uses are planned."""
     load: Integers
-    """By period, all starts."""
+    changed: Flags
 
 
-class Record(NamedTuple):
-    """The best plan seen. The rotas of carefree groups are left out."""
-
-    running: Flags
-    rota: Integers
-    score: Reals
-    """Its loss and its actions."""
-
-
-def new_draft(plant: Plant) -> Draft:
-    groups, periods = plant.operating.shape
-    return Draft(
-        level=np.zeros(periods, np.int64),
-        running=np.zeros((plant.first_system[-1], periods), np.bool_),
-        rota=np.zeros((groups, periods), np.int64),
-        starts=np.zeros((groups, periods), np.int64),
-        counts=np.zeros((groups, 3), np.int64),
-        soft_actions=np.zeros(groups),
-        load=np.zeros(periods, np.int64),
-    )
-
-
-@jit
-def refit(
-    plant: Plant, templates: Templates, draft: Draft, system: int, bench: Bench, steps: int
-) -> None:
-    """Give each group of a system a rota for the periods in which the system now runs."""
-    running, rotas, starts, load = draft.running, draft.rota, draft.starts, draft.load
-    periods, runs = len(load), 0
-    for period in range(periods):
-        runs += running[system, period]
-    for group in range(plant.first_group[system], plant.first_group[system + 1]):
-        if templates.carefree[group]:
-            continue
-        rota, target, before = rotas[group], templates.fewest[group, runs], 0
-        for period in range(periods):
-            load[period] -= starts[group, period]
-            bench.room[period] = plant.cap - load[period]
-            if rota[period]:
-                bench.busy[before] = rota[period]
-                before += 1
-        # The order in use has been fitted to periods much like these, so it is tried first.
-        order = bench.busy if before == runs else templates.order[group, runs]
-        run = 0
-        for period in range(periods):
-            rota[period] = order[run] if running[system, period] else 0
-            run += running[system, period]
-        actions, clashes, strain = replay(plant, group, rota, target, bench)
-        aim, heat = target, 0.0
-        if steps > _SHORT_SEARCH:
-            heat = 0.6 * uniform(bench.random) ** 2
-            aim -= strain <= 0 and target > templates.floor[group, runs]
-        if (strain > 0 or aim < target) and plant.size[group] > plant.required[group]:
-            for period in range(periods):
-                bench.spare[period] = rota[period]
-            if improve(plant, group, rota, aim, bench, steps, heat) > 0 and aim < target:
-                for period in range(periods):
-                    rota[period] = bench.spare[period]
-            actions, clashes, strain = replay(plant, group, rota, target, bench)
-        if actions < target and clashes == 0:
-            templates.fewest[group, runs], run = actions, 0
-            for period in range(periods):
-                if rota[period]:
-                    templates.order[group, runs, run] = rota[period]
-                    run += 1
-        for period in range(periods):
-            starts[group, period] = bench.starts[period]
-            load[period] += bench.starts[period]
-        draft.counts[group, ACTIONS], draft.counts[group, CLASHES] = actions, clashes
-        draft.counts[group, _SURPLUS] = actions - target
-        draft.soft_actions[group] = actions - (0.6 / (1 + 15 * strain) if actions > target else 0)
-
-
-@jit
-def _copy_system(plant: Plant, source: Draft, into: Draft, system: int) -> None:
-    periods = len(source.load)
-    for period in range(periods):
-        into.running[system, period] = source.running[system, period]
-    for group in range(plant.first_group[system], plant.first_group[system + 1]):
-        for period in range(periods):
-            into.load[period] += source.starts[group, period] - into.starts[group, period]
-            into.starts[group, period] = source.starts[group, period]
-            into.rota[group, period] = source.rota[group, period]
-        for column in range(3):
-            into.counts[group, column] = source.counts[group, column]
-        into.soft_actions[group] = source.soft_actions[group]
-
-
-@jit
-def _tally(plant: Plant, draft: Draft, system: int) -> tuple[int, int, float]:
-    actions, clashes, soft = 0, 0, 0.0
-    for group in range(plant.first_group[system], plant.first_group[system + 1]):
-        actions += draft.counts[group, ACTIONS]
-        clashes += draft.counts[group, CLASHES]
-        soft += draft.soft_actions[group]
-    return actions, clashes, soft
-
-
-@jit
-def _sore_spot(plant: Plant, draft: Draft, random: Integers) -> tuple[int, int]:
-    """A system and a period to change: most often where a rule is broken or an action is wasted."""
-    groups, periods = draft.rota.shape
-    system, period = draw(random, len(draft.running)), draw(random, periods)
-    if uniform(random) < 0.7:
-        sore, chosen = 0, 0
-        for group in range(groups):
-            if draft.counts[group, CLASHES] > 0 or draft.counts[group, _SURPLUS] > 0:
-                sore += 1
-                chosen = group if draw(random, sore) == 0 else chosen
-        if sore:
-            system = 0
-            while plant.first_group[system + 1] <= chosen:
-                system += 1
-            for _ in range(
-                periods if draft.counts[chosen, CLASHES] and uniform(random) < 0.4 else 0
-            ):
-                if not (draft.starts[chosen, period] and draft.running[system, period]):
-                    period = period + 1 if period + 1 < periods else 0
-    return system, period
-
-
-@jit
+@kernel
 def anneal(
     plant: Plant,
     templates: Templates,
-    expected: Integers,
-    draft: Draft,
-    trial: Draft,
-    record: Record,
-    bench: Bench,
-    changed: Integers,
+    walk: Walk,
+    scratch: Scratch,
     steps: int,
-    temperature: float,
-    price: float,
-    fine: float,
+    hottest: float,
+    coldest: float,
     vary_levels: bool,
-) -> tuple[float, float]:
-    """Make moves; return the shares of them made over budget, and with another rule broken.
-
-    `expected` gives a system's actions by its number of runs if all goes well, and `trial` is a
-    copy of `draft`. An action costs `price`, more over budget, and a broken rule costs `fine`.
-    """
-    systems, periods = draft.running.shape
-    actions, clashes, soft = 0, 0, 0.0
-    for system in range(systems):
-        own = _tally(plant, draft, system)
-        actions, clashes, soft = actions + own[0], clashes + own[1], soft + own[2]
-    energy, over_budget, broken, faults = np.inf, 0, 0, 0
+) -> float:
+    """Make moves while cooling, and return the least fault plus excess of starts met on the way."""
+    draft, trial, load, fine, changed = walk.draft, walk.trial, walk.load, walk.fine, walk.changed
+    groups, periods = draft.schedule.shape
+    systems, random = len(walk.expected), scratch.random
+    energy = nearest = np.inf
+    heat, excess, was_valid = hottest, 0, False
     for step in range(steps):
-        polished = -1
-        if step:
-            system, period = _sore_spot(plant, draft, bench.random)
-            polished = propose(plant, expected, trial.level, trial.running, trial.starts,
-                               system, period, bench.random, vary_levels)  # fmt: skip
-        loss = 0.0
+        if step % _REVIEW:
+            _move(plant, walk, random, vary_levels)
+        else:
+            heat, energy = hottest * math.exp(math.log(coldest / hottest) * step / steps), np.inf
+            # Fines rise where rules stay broken, and all ease once a plan has been met.
+            for group in range(groups + 1):
+                broken = draft.fault[group] > 0 if group < groups else excess > 0
+                factor = 0.985 if was_valid else 1.03 if broken else 1.0
+                fine[group] = min(max(fine[group] * factor, 0.03), 5.0)
+            was_valid = False
+        ceiling, loss = energy - heat * math.log(uniform(random)), 0.0
         for period in range(periods):
             loss += 1 - plant.levels[trial.level[period]]
-        ceiling = energy - temperature * np.log(uniform(bench.random))
-        # Each changed system is first taken at its best, which rejects most moves unseen.
-        count, new_actions, new_clashes, new_soft = 0, actions, clashes, soft
-        for system in range(systems):
-            differs, runs = system == polished, 0
+        for row in range(systems + groups):
+            differs = step == 0
             for period in range(periods):
-                differs |= trial.running[system, period] != draft.running[system, period]
-                runs += trial.running[system, period]
-            if differs:
-                own, hoped = _tally(plant, draft, system), expected[system, runs]
-                if system == polished and own[0] <= hoped and faults == 0:
-                    continue
-                changed[count, 0], changed[count, 1] = system, hoped
-                count += 1
-                new_actions += hoped - own[0]
-                new_clashes -= own[1]
-                new_soft += hoped - own[2]
-        for done in range(count + 1):
-            excess = max(new_actions - plant.max_actions, 0)
-            new_energy = loss + price * (new_soft + 0.3 * excess) + fine * new_clashes
-            if done == count or new_energy > ceiling:
-                break
-            system, hoped = changed[done, 0], changed[done, 1]
-            search = _LONG_SEARCH if system == polished else _SHORT_SEARCH
-            refit(plant, templates, trial, system, bench, search)
-            own = _tally(plant, trial, system)
-            new_actions += own[0] - hoped
-            new_clashes += own[1]
-            new_soft += own[2] - hoped
-        overload = 0
+                differs |= trial.chosen[row, period] != draft.chosen[row, period]
+            changed[row] = differs
+        # Changed groups are first taken to have no fault, which rejects many moves unseen.
+        cost, seen = loss, 0
+        for group in range(groups):
+            changed[systems + group] |= changed[plant.system_of[group]]
+            cost += 0.0 if changed[systems + group] else fine[group] * draft.fault[group]
+        while seen < groups and cost <= ceiling:
+            if changed[systems + seen] and not templates.carefree[seen]:
+                _reschedule(plant, templates, walk, seen, scratch)
+                cost += fine[seen] * trial.fault[seen]
+            seen += 1
+        actions = over = 0
         for period in range(periods):
-            overload += max(trial.load[period] - plant.cap, 0)
-        new_energy += fine * overload
-        source, into = (trial, draft) if new_energy <= ceiling else (draft, trial)
-        for position in range(count):
-            _copy_system(plant, source, into, changed[position, 0])
-        for period in range(periods):
-            into.level[period] = source.level[period]
-        if new_energy <= ceiling:
-            energy, actions, clashes, soft = new_energy, new_actions, new_clashes, new_soft
-            faults = clashes + overload
-            if faults == 0 and actions <= plant.max_actions:
-                _keep_if_better(draft, loss, actions, record)
-        over_budget += actions > plant.max_actions
-        broken += faults > 0
-    return over_budget / steps, broken / steps
+            actions, over = actions + load[period], over + max(load[period] - plant.cap, 0)
+        over += max(actions - plant.max_actions, 0)
+        cost += fine[groups] * over
+        _resolve(walk, cost <= ceiling, seen)
+        if cost <= ceiling:
+            energy, excess, off = cost, over, float(over)
+            for group in range(groups):
+                off += draft.fault[group]
+            nearest, was_valid = min(nearest, off), was_valid or off == 0
+            if off == 0 and loss + ACTION * actions < walk.best_cost[0] - ACTION / 2:
+                walk.best_cost[0] = loss + ACTION * actions
+                for period in range(periods):
+                    for system in range(systems):
+                        walk.best_running[system, period] = draft.chosen[system, period]
+                    for group in range(groups):
+                        walk.best[group, period] = draft.schedule[group, period]
+    return nearest
 
 
-@jit
-def _keep_if_better(draft: Draft, loss: float, actions: int, record: Record) -> None:
-    saving = record.score[0] - loss
-    if saving > TIE or (saving > -TIE and actions < record.score[1]):
-        record.score[0], record.score[1] = loss, actions
-        for period in range(len(draft.level)):
-            for system in range(len(draft.running)):
-                record.running[system, period] = draft.running[system, period]
-            for group in range(len(draft.rota)):
-                record.rota[group, period] = draft.rota[group, period]
+@subroutine
+def _move(plant: Plant, walk: Walk, random: Integers, vary_levels: bool) -> None:
+    level, chosen, flexible = walk.trial.level, walk.trial.chosen, walk.flexible
+    systems = len(walk.expected)
+    if len(flexible) and uniform(random) < 0.4:
+        group, other = flexible[draw(random, len(flexible))], flexible[draw(random, len(flexible))]
+        replan(plant, level, chosen, chosen[systems:], walk.load, group, other, random)
+        return
+    group = draw(random, len(plant.size))
+    for _ in range(len(plant.size) if uniform(random) < 0.4 else 0):  # Go where a fault is.
+        if walk.draft.fault[group] == 0:
+            group = group + 1 if group + 1 < len(plant.size) else 0
+    rows = chosen[: len(chosen) if uniform(random) < 0.6 else systems]
+    system, period = plant.system_of[group], draw(random, len(level))
+    propose(
+        plant, walk.expected, level, rows, walk.draft.starts, system, period, random, vary_levels
+    )
+
+
+@subroutine
+def _reschedule(
+    plant: Plant, templates: Templates, walk: Walk, group: int, scratch: Scratch
+) -> None:
+    """Give a group of the trial a new schedule, by the dispatching rule or else its template."""
+    trial, load = walk.trial, walk.load
+    running, schedule = trial.chosen[plant.system_of[group]], trial.schedule[group]
+    planned = trial.chosen[len(walk.expected) + group]
+    fault = dispatch(plant, group, running, planned, schedule, scratch)
+    for period in range(len(load)):
+        load[period] -= trial.starts[group, period]
+        trial.starts[group, period] = scratch.starts[period]
+    if fault > 0 and plant.size[group] > plant.required[group]:
+        before = walk.draft.schedule[group, : len(load) * (walk.draft.fault[group] == 0)]
+        strain = try_template(plant, templates, group, running, before, load, schedule, scratch)
+        fault = min(fault, 0.3 + 3 * strain) if strain > 0 else 0.0
+        for period in range(len(load) if fault == 0 else 0):
+            trial.starts[group, period] = scratch.starts[period]
+    trial.fault[group] = fault
+    for period in range(len(load)):
+        load[period] += trial.starts[group, period]
+
+
+@subroutine
+def _resolve(walk: Walk, accepted: bool, seen: int) -> None:
+    """Make the draft and the trial equal again. Groups from `seen` on were not rescheduled."""
+    source, into = (walk.trial, walk.draft) if accepted else (walk.draft, walk.trial)
+    systems, periods = len(walk.expected), len(walk.load)
+    for period in range(periods):
+        into.level[period] = source.level[period]
+    for row in range(len(walk.changed)):
+        for period in range(periods if walk.changed[row] else 0):
+            into.chosen[row, period] = source.chosen[row, period]
+    for group in range(seen):
+        if walk.changed[systems + group]:
+            into.fault[group] = source.fault[group]
+            for period in range(periods):
+                walk.load[period] += source.starts[group, period] - walk.trial.starts[group, period]
+                into.starts[group, period] = source.starts[group, period]
+                into.schedule[group, period] = source.schedule[group, period]

@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from stochmaint.factory.methods.fast import counts
-from stochmaint.factory.methods.fast.improver import Improver
+from stochmaint.factory.methods.fast.annealer import Annealer
+from stochmaint.factory.methods.fast.incumbent import Incumbent
 from stochmaint.factory.methods.fast.ordering import REFUTED
 from stochmaint.factory.methods.fast.plant import TIE, Flags, Integers, Plant
 from stochmaint.factory.methods.fast.prover import Prover, Witness
-from stochmaint.factory.methods.fast.standing import Standing
 
 _GLANCE, _TURN = 30_000, 1_500_000
 """Steps of the exhaustive search."""
+_SWEEPS = 6
 _ACTION_WORTH = 0.4
 """About the periods of output that one more action buys; it only ranks the mixes."""
 
@@ -25,20 +26,21 @@ class Candidates:
         plant: Plant,
         mixes: counts.Mixes,
         floors: Integers,
-        improver: Improver,
-        standing: Standing,
+        annealer: Annealer,
+        incumbent: Incumbent,
     ) -> None:
         self._plant, self._mixes, self._floors = plant, mixes, floors
-        self._improver, self._standing = improver, standing
+        self._annealer, self._incumbent = annealer, incumbent
         self._refuted = np.zeros(len(mixes.loss), bool)
         self._glanced = np.zeros(len(mixes.loss), bool)
         self._tries = np.zeros(len(mixes.loss), np.int64)
-        self._off = np.zeros(len(mixes.loss), np.int64)
+        self._off = np.zeros(len(mixes.loss))
         self._witnesses: dict[int, Witness] = {}
 
     def _ceiling(self) -> float:
-        equal_will_do = self._standing.actions > self._plant.max_actions
-        return self._standing.loss + (TIE if equal_will_do else -TIE)
+        best = self._incumbent.best
+        equal_will_do = best is not None and best.actions > self._plant.max_actions
+        return self._incumbent.loss + (TIE if equal_will_do else -TIE)
 
     def _open(self) -> Integers:
         return np.flatnonzero(~self._refuted & (self._mixes.loss < self._ceiling()))
@@ -75,21 +77,21 @@ class Candidates:
             verdict, witness = prover.decide(mix, floors, self._plant.max_actions, effort)
             if verdict == REFUTED:
                 self._refuted[index] = True
-                if self._plant.max_actions == self._standing.max_actions:
-                    self._standing.prove(self.bound())
+                if self._plant.max_actions == self._incumbent.max_actions:
+                    self._incumbent.prove(self.bound())
             if witness is None:
                 return
             self._witnesses[index] = witness
             learnt = prover.refine(self._start(index)[1])
             if not learnt or round_ % 4 == 0:
-                self._try(index, 10 * self._floors.size)
+                self._try(index, _SWEEPS)
                 prover.work += 100 * self._floors.size
             if not learnt or self._mixes.loss[index] >= self._ceiling():
                 return
 
     def anneal(self, turn: int) -> None:
         """Try new mixes briefly, and those that came nearest for longer."""
-        mixes, short = self._mixes, 10 * self._floors.size
+        mixes = self._mixes
         actions = mixes.actions.sum(axis=1)
         for attempt in range(6 * (turn + 1)):
             left = self._open()
@@ -97,14 +99,14 @@ class Candidates:
                 break
             # In turn: the least loss, then more and more weight on actions in reserve.
             weight = _ACTION_WORTH * (0, 1, 4)[attempt % 3]
-            self._try(left[np.argmin(mixes.loss[left] + weight * actions[left])], short)
+            self._try(left[np.argmin(mixes.loss[left] + weight * actions[left])], _SWEEPS)
         for _ in range(2 * turn):
             left = self._open()
             if not len(left := left[self._tries[left] > 0]):
                 break
             rank = self._off[left] + 0.4 * self._tries[left] + mixes.loss[left]
             index = left[np.argmin(rank)]
-            self._try(index, short * 4 * min(self._tries[index], 8))
+            self._try(index, _SWEEPS * 4 * min(self._tries[index], 8))
 
     def _start(self, index: int) -> tuple[Integers, Flags]:
         """Levels and running systems for a mix: its witness's, or else the lowest levels first."""
@@ -116,9 +118,8 @@ class Candidates:
             running[witness.timed] = witness.running[witness.timed]
         return level, running
 
-    def _try(self, index: int, steps: int) -> None:
-        self._standing.checkpoint()
-        draft = self._improver.draft(*self._start(index))
-        off = self._improver.settle(draft, steps, self._plant.max_actions)
+    def _try(self, index: int, sweeps: int) -> None:
+        self._incumbent.checkpoint()
+        off = self._annealer.realise(*self._start(index), sweeps, self._plant.max_actions)
         self._off[index] = min(off, self._off[index]) if self._tries[index] else off
         self._tries[index] += 1

@@ -7,6 +7,7 @@ start early, and so hold for every real plan.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -94,8 +95,15 @@ def _by_total_wear(plant: Plant, group: int, actions: int) -> float:
     return float((spent < margin + ROUNDING).sum() + actions + required)
 
 
-def tighten(plant: Plant, group: int, floor: Integers, fewest: Integers, effort: int) -> None:
-    """Raise the floor towards `fewest`, which rotas have reached, wherever a proof is found."""
+def tighten(
+    plant: Plant,
+    group: int,
+    floor: Integers,
+    fewest: Integers,
+    effort: int,
+    checkpoint: Callable[[], None],
+) -> None:
+    """Raise the floor towards `fewest`, which schedules have reached, wherever a proof is found."""
     if (floor >= fewest).all() or (plant.operating[group] < plant.standby[group]).any():
         return
     first, later = life_uses(plant, group)
@@ -103,6 +111,7 @@ def tighten(plant: Plant, group: int, floor: Integers, fewest: Integers, effort:
     for runs in range(len(floor) - 1, -1, -1):
         anytime = np.array([np.maximum(dates + runs - dates[-1], 0), np.minimum(dates, runs)])
         while floor[runs] < min(fewest[runs], plant.max_actions + 1):
+            checkpoint()
             datings = math.comb(int(plant.size[group] * dates[-1]), int(floor[runs]))
             if datings > 5 * effort or may_serve(
                 plant, group, first, later, anytime, floor[runs], effort

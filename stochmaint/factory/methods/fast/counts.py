@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmaint.base.compiled import jit
+from stochmaint.base.compiled import kernel
 from stochmaint.factory.methods.fast.plant import TIE, Flags, Integers, Plant, Reals
 
 _MOST_OFFERS = 2500
@@ -106,7 +106,7 @@ def list_mixes(
     return None
 
 
-@jit
+@kernel
 def _walk(
     plant: Plant,
     offers: Offers,

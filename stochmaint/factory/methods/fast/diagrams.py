@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmaint.factory.methods.fast.haste import Haste
+from stochmaint.factory.methods.fast.cuts import PatternCuts
 from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
 from stochmaint.factory.methods.fast.pricing import price
-from stochmaint.factory.methods.fast.rota import Bench
+from stochmaint.factory.methods.fast.schedules import Scratch
 from stochmaint.factory.methods.fast.templates import Templates
 
 _NEVER = -(10**4)
 _MOST_STATES = 40_000
 _MOST_COSTS = 10**7
 _MOST_PRICED_PERIODS = 12
-_MOST_CUTS = 2**13
+_MOST_BREAKPOINTS = 2**13
 
 
 class Diagram(NamedTuple):
@@ -58,15 +58,15 @@ class _Layer(NamedTuple):
     runs: Integers
     pattern: Integers
     """The periods run, as bits, if the paths are priced one by one."""
-    haste: Integers
+    inside: Integers
     """By state and batch of costly bands, as bits, those that the path has kept within."""
 
 
 class Tracer:
     """Follows systems through the periods."""
 
-    def __init__(self, plant: Plant, templates: Templates, bench: Bench) -> None:
-        self._plant, self._templates, self._bench = plant, templates, bench
+    def __init__(self, plant: Plant, templates: Templates, scratch: Scratch) -> None:
+        self._plant, self._templates, self._scratch = plant, templates, scratch
         self.prices_each_path = plant.operating.shape[1] <= _MOST_PRICED_PERIODS
 
     def groups(self, system: int) -> tuple[list[int], list[int]]:
@@ -77,11 +77,11 @@ class Tracer:
         rigid = [group for group in worn if plant.size[group] == plant.required[group]]
         return rigid, [group for group in worn if group not in rigid]
 
-    def trace(self, system: int, hastes: Mapping[int, Haste]) -> tuple[Paths, bool]:
+    def trace(self, system: int, cuts: Mapping[int, PatternCuts]) -> tuple[Paths, bool]:
         """The system's paths, and whether anything but their number of runs matters."""
         (rigid, flexible), floors = self.groups(system), self._templates.floor
         priced = self.prices_each_path and bool(flexible)
-        batches = [(g, bands) for g in flexible if g in hastes for bands in hastes[g].batches()]
+        batches = [(g, bands) for g in flexible if g in cuts for bands in cuts[g].batches()]
         counted = flexible.copy()
         # What would make the diagram too wide is left to its floor.
         while not (unfolded := _unfold(self._plant, rigid, [b for _, b in batches], priced)):
@@ -95,11 +95,11 @@ class Tracer:
         for group in flexible:
             if priced:
                 own = price(
-                    self._plant, group, last.pattern, floors[group], self._templates, self._bench
+                    self._plant, group, last.pattern, floors[group], self._templates, self._scratch
                 )
                 final += own - floors[group, last.runs]
             columns = [column for column, (owner, _) in enumerate(batches) if owner == group]
-            final += last.haste[:, columns].any(axis=1)
+            final += last.inside[:, columns].any(axis=1)
         return Paths(children, starts, final), bool(rigid) or bool((final != least).any())
 
 
@@ -109,7 +109,7 @@ def _unfold(
     """Each layer's branches and starts, and the final states; None if a layer is too wide."""
     owner = np.repeat(np.array(rigid, np.int64), plant.size[list(rigid)])
     margin = np.array([m for g in rigid for m in plant.margin[g, : plant.size[g]]], float)[None]
-    cuts = {group: _cuts(plant, group) for group in rigid}
+    breaks = {group: _breakpoints(plant, group) for group in rigid}
     origin = np.zeros(1, np.int64)
     matching = np.full((1, len(batches)), -1)
     layer = _Layer(margin, np.zeros(margin.shape, np.int64), origin, origin, matching)
@@ -127,13 +127,13 @@ def _unfold(
             np.maximum(down[parent] - 1, 0),
             runs,
             layer.pattern[parent] | (works * priced) << period,
-            layer.haste[parent] & _inside(batches, period + 1)[runs],
+            layer.inside[parent] & _inside(batches, period + 1)[runs],
         )
         classes = [
-            _classes(m, cuts[g][period + 1])
+            _classes(m, breaks[g][period + 1])
             for g, m in zip(owner.tolist(), layer.margin.T, strict=True)
         ]
-        kept, number = _distinct([runs, layer.pattern, *classes, *layer.down.T, *layer.haste.T])
+        kept, number = distinct([runs, layer.pattern, *classes, *layer.down.T, *layer.inside.T])
         if len(kept) > _MOST_STATES:
             return None
         layer = _Layer._make(column[kept] for column in layer)
@@ -181,7 +181,7 @@ def merged(paths: Paths) -> Paths:
     children, starts = [], []
     for branches, started in zip(paths.children[::-1], paths.starts[::-1], strict=True):
         branches = np.append(number, -1)[branches]
-        kept, number = _distinct([started, *branches.T])
+        kept, number = distinct([started, *branches.T])
         children.append(branches[kept])
         starts.append(started[kept])
     return Paths(children[::-1], starts[::-1], final)
@@ -208,27 +208,27 @@ def diagram_of(paths: Paths, budget: int, random: np.random.Generator) -> Diagra
     return Diagram(np.concatenate(child), np.concatenate(actions), joined[:, :useful], key)
 
 
-def _cuts(plant: Plant, group: int) -> list[Reals | None]:
+def _breakpoints(plant: Plant, group: int) -> list[Reals | None]:
     """By period, the margins at which some later maintenance date changes; None if too many."""
-    cuts: list[Reals | None] = [np.zeros(0), np.zeros(1)]
+    breaks: list[Reals | None] = [np.zeros(0), np.zeros(1)]
     for wear in plant.operating[group, -2::-1] if plant.operating.shape[1] > 1 else ():
-        later = cuts[-1]
-        if later is None or len(later) > _MOST_CUTS:
-            cuts.append(None)
+        later = breaks[-1]
+        if later is None or len(later) > _MOST_BREAKPOINTS:
+            breaks.append(None)
         else:
             points = np.concatenate([[0.0], later + wear, later + plant.standby[group]])
-            cuts.append(np.unique(points[points >= 0].round(13)))
-    return cuts[::-1]
+            breaks.append(np.unique(points[points >= 0].round(13)))
+    return breaks[::-1]
 
 
-def _classes(margin: Reals, cuts: Reals | None) -> Integers:
+def _classes(margin: Reals, breaks: Reals | None) -> Integers:
     """Equal numbers for margins that have the same future."""
-    if cuts is None:
+    if breaks is None:
         return np.unique(np.maximum(margin, 0).round(13), return_inverse=True)[1]
-    return np.searchsorted(cuts, margin)
+    return np.searchsorted(breaks, margin)
 
 
-def _distinct(columns: Sequence[Integers]) -> tuple[Integers, Integers]:
+def distinct(columns: Sequence[Integers]) -> tuple[Integers, Integers]:
     """One position for each distinct row, and each row's number among those."""
     key = np.zeros(len(columns[0]), np.int64)
     for column in columns:

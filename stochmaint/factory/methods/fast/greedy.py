@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from stochmaint.factory.methods.fast.plant import Flags, Plant
+from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 
 
-def first_plan(plant: Plant) -> Flags | None:
-    """Who works, by group, component and period; None if neither working nor idling does."""
-    working = _one_pass(plant, len(plant.levels))
-    return _one_pass(plant, 1) if working is None else working
+def first_plan(plant: Plant) -> Integers | None:
+    """Each group's schedule; None if neither working nor idling gives a plan."""
+    schedule = _one_pass(plant, len(plant.levels))
+    return _one_pass(plant, 1) if schedule is None else schedule
 
 
-def _one_pass(plant: Plant, levels: int) -> Flags | None:
+def _one_pass(plant: Plant, levels: int) -> Integers | None:
     """In each period take the highest level whose wear commits no more actions than are allowed."""
     periods, margin = plant.operating.shape[1], plant.margin.copy()
-    real = np.arange(margin.shape[1]) < plant.size[:, None]
+    real = plant.installed()
     standby, restored = plant.standby[:, None], plant.restored[:, None]
-    system_of = np.repeat(np.arange(plant.first_system[-1]), np.diff(plant.first_group))
-    process_of = np.repeat(np.arange(len(plant.need)), np.diff(plant.first_system))
+    system_of, process_of = plant.system_of, plant.process_of
     working, back = np.zeros((*margin.shape, periods), bool), np.zeros(margin.shape, np.int64)
     spent = 0
 
@@ -53,4 +52,4 @@ def _one_pass(plant: Plant, levels: int) -> Flags | None:
                 break
         working[:, :, period] = crew & runs[system_of, None]
         margin = np.where(working[:, :, period], busy, idle)
-    return working
+    return np.asarray((1 << np.arange(margin.shape[1])) @ working)

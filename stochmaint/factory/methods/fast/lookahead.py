@@ -1,7 +1,8 @@
 """What one process can still do from its systems' nodes, given the levels that are left."""
 
-from stochmaint.base.compiled import jit
-from stochmaint.factory.methods.fast.desk import (
+from stochmaint.base.compiled import subroutine
+from stochmaint.factory.methods.fast.plant import Plant
+from stochmaint.factory.methods.fast.state import (
     ALL,
     CHOICE,
     EFFORT,
@@ -13,23 +14,24 @@ from stochmaint.factory.methods.fast.desk import (
     SOME,
     SPENT_KEY,
     TOTAL,
-    Desk,
     Forest,
+    SearchState,
 )
-from stochmaint.factory.methods.fast.plant import Plant
 
 _IMPOSSIBLE = 10**9
 
 
-@jit
-def fewest_ahead(plant: Plant, forest: Forest, desk: Desk, period: int, process: int) -> int:
+@subroutine
+def fewest_ahead(
+    plant: Plant, forest: Forest, state: SearchState, period: int, process: int
+) -> int:
     """A floor on the actions that a process has still to take, from its nodes at a period."""
-    reach, most, top = forest.reach, desk.most, forest.reach.shape[1] - 1
-    each, limit = desk.ahead[period, process, ALL], desk.ahead[period, process, SOME]
+    reach, most, top = forest.reach, state.most, forest.reach.shape[1] - 1
+    each, limit = state.ahead[period, process, ALL], state.ahead[period, process, SOME]
     first, end = plant.first_system[process], plant.first_system[process + 1]
-    base, short, span = 0, desk.ahead[period, process, RUNS], 0
+    base, short, span = 0, state.ahead[period, process, RUNS], 0
     for system in range(first, end):
-        node, least = desk.node[period, system], 0
+        node, least = state.node[period, system], 0
         if reach[node, top] < each:
             return _IMPOSSIBLE
         while reach[node, least] < each:
@@ -41,7 +43,7 @@ def fewest_ahead(plant: Plant, forest: Forest, desk: Desk, period: int, process:
     # most[n] is the most runs that n further actions add.
     most[0] = 0
     for system in range(first, end):
-        node, least = desk.node[period, system], 0
+        node, least = state.node[period, system], 0
         while reach[node, least] < each:
             least += 1
         last = least
@@ -60,13 +62,19 @@ def fewest_ahead(plant: Plant, forest: Forest, desk: Desk, period: int, process:
     return _IMPOSSIBLE
 
 
-@jit
+@subroutine
 def next_crew(
-    plant: Plant, forest: Forest, desk: Desk, period: int, process: int, need: int, allow: int
+    plant: Plant,
+    forest: Forest,
+    state: SearchState,
+    period: int,
+    process: int,
+    need: int,
+    allow: int,
 ) -> bool:
     """Move to a process's next set of running systems; those with one to spare come last."""
     first = plant.first_system[process]
-    size, choice = plant.first_system[process + 1] - first, desk.step[period, process, CHOICE]
+    size, choice = plant.first_system[process + 1] - first, state.step[period, process, CHOICE]
     while True:
         crew, spare = choice & ((1 << size) - 1), choice >> size
         if choice < 0:
@@ -81,25 +89,25 @@ def next_crew(
         choice, alive = crew | spare << size, True
         for member in range(size):
             runs = (crew >> member) & 1
-            node = forest.child[desk.node[period, first + member], runs]
-            desk.node[period + 1, first + member], alive = node, alive and node > 0
-            desk.running[first + member, period] = runs
+            node = forest.child[state.node[period, first + member], runs]
+            state.node[period + 1, first + member], alive = node, alive and node > 0
+            state.running[first + member, period] = runs
         if alive:
-            desk.step[period, process, CHOICE] = choice
+            state.step[period, process, CHOICE] = choice
             return True
 
 
-@jit
+@subroutine
 def can_finish(
-    plant: Plant, forest: Forest, desk: Desk, process: int, begin: int, limit: int
+    plant: Plant, forest: Forest, state: SearchState, process: int, begin: int, limit: int
 ) -> bool:
     """Whether a process could go on from its nodes to the horizon, in an order of its own choice.
 
     The answer for a state holds wherever the state recurs, so it is remembered for good.
     """
     first, end = plant.first_system[process], plant.first_system[process + 1]
-    size, periods, needs = end - first, len(desk.level) - 1, desk.needs[process]
-    step, ahead, period, fresh, finished = desk.step, desk.ahead, begin, True, False
+    size, periods, needs = end - first, len(state.level) - 1, state.needs[process]
+    step, ahead, period, fresh, finished = state.step, state.ahead, begin, True, False
     step[begin, process, TOTAL] = limit
     while period >= begin:
         now = step[period, process]
@@ -109,22 +117,22 @@ def can_finish(
             for need in range(size + 1):
                 key += needs[need] * forest.key[-1 - need]
             for system in range(first, end):
-                key += forest.key[desk.node[period, system]]
-                now[LOAD] += forest.actions[desk.node[period, system]]
+                key += forest.key[state.node[period, system]]
+                now[LOAD] += forest.actions[state.node[period, system]]
             now[KEY] = key & ~1
-            known = desk.seen[(key >> 20) & (SEEN - 1)]
+            known = state.seen[(key >> 20) & (SEEN - 1)]
             if known & ~1 == now[KEY]:
                 finished, period = known & 1 == 1, period - 1
                 continue
-            if fewest_ahead(plant, forest, desk, period, process) > now[TOTAL]:
+            if fewest_ahead(plant, forest, state, period, process) > now[TOTAL]:
                 period -= 1
                 continue
             finished = period == periods
-        desk.counter[EFFORT] -= 1
+        state.counter[EFFORT] -= 1
         need = now[NEED]
-        if not finished and desk.counter[EFFORT] >= desk.halt[0] and now[LOAD] <= plant.cap:
+        if not finished and state.counter[EFFORT] >= state.halt[0] and now[LOAD] <= plant.cap:
             if need >= 0 and next_crew(
-                plant, forest, desk, period, process, need, min(need + 1, size)
+                plant, forest, state, period, process, need, min(need + 1, size)
             ):
                 step[period + 1, process, TOTAL] = now[TOTAL] - now[LOAD]
                 period, fresh = period + 1, True
@@ -143,7 +151,7 @@ def can_finish(
                 continue
         if need >= 0:
             needs[need] += 1
-        if finished or desk.counter[EFFORT] >= desk.halt[0]:
-            desk.seen[(now[KEY] >> 20) & (SEEN - 1)] = now[KEY] | finished
+        if finished or state.counter[EFFORT] >= state.halt[0]:
+            state.seen[(now[KEY] >> 20) & (SEEN - 1)] = now[KEY] | finished
         period -= 1
     return finished

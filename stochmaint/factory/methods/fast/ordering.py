@@ -5,8 +5,10 @@ period by period, and each process keeps one cheapest way through the periods so
 another only when that one cannot go on.
 """
 
-from stochmaint.base.compiled import jit
-from stochmaint.factory.methods.fast.desk import (
+from stochmaint.base.compiled import kernel, subroutine
+from stochmaint.factory.methods.fast.lookahead import can_finish, fewest_ahead, next_crew
+from stochmaint.factory.methods.fast.plant import Integers, Plant
+from stochmaint.factory.methods.fast.state import (
     ALL,
     BOUND,
     CHOICE,
@@ -20,30 +22,34 @@ from stochmaint.factory.methods.fast.desk import (
     SPENT,
     SPENT_KEY,
     TOTAL,
-    Desk,
     Forest,
+    SearchState,
 )
-from stochmaint.factory.methods.fast.lookahead import can_finish, fewest_ahead, next_crew
-from stochmaint.factory.methods.fast.plant import Integers, Plant
 
 REFUTED, FOUND, UNDECIDED = range(3)
 
 
-@jit
+@subroutine
 def _allocate(
-    plant: Plant, forest: Forest, desk: Desk, members: Integers, begin: int, end: int, limit: int
+    plant: Plant,
+    forest: Forest,
+    state: SearchState,
+    members: Integers,
+    begin: int,
+    end: int,
+    limit: int,
 ) -> bool:
     """Whether the members, from their nodes at `begin`, can get to `end` and keep within `limit`.
 
     The actions of the periods gone through count, and the floor on those to come. A lone member
     must also be able to finish.
     """
-    step, count = desk.step, len(members)
-    desk.counter[SALT] = desk.counter[SALT] * 6364136223846793005 + 1442695040888963407
-    total, key, load = 0, desk.counter[SALT], 0
+    step, count = state.step, len(members)
+    state.counter[SALT] = state.counter[SALT] * 6364136223846793005 + 1442695040888963407
+    total, key, load = 0, state.counter[SALT], 0
     for process in members:
         step[begin, process, SPENT] = 0
-        step[begin, process, BOUND] = fewest_ahead(plant, forest, desk, begin, process)
+        step[begin, process, BOUND] = fewest_ahead(plant, forest, state, begin, process)
         total += step[begin, process, BOUND]
     period, place, fresh = begin, 0, True
     while total <= limit or not fresh:
@@ -56,18 +62,18 @@ def _allocate(
             now[CHOICE], now[TOTAL], now[KEY] = -1, total, key
             starts = 0
             for system in range(first, last):
-                starts += forest.actions[desk.node[period, system]]
+                starts += forest.actions[state.node[period, system]]
             now[LOAD], then[SPENT] = starts + (load if place else 0), now[SPENT] + starts
-        desk.counter[EFFORT] -= 1
-        if desk.counter[EFFORT] < desk.halt[0]:
+        state.counter[EFFORT] -= 1
+        if state.counter[EFFORT] < state.halt[0]:
             return False
         fresh = False
         need, allow = (
-            plant.need[process, desk.level[period]],
-            plant.allow[process, desk.level[period]],
+            plant.need[process, state.level[period]],
+            plant.allow[process, state.level[period]],
         )
         if now[LOAD] > plant.cap or not next_crew(
-            plant, forest, desk, period, process, need, allow
+            plant, forest, state, period, process, need, allow
         ):
             period, place = (period, place - 1) if place else (period - 1, count - 1)
             if period < begin:
@@ -75,15 +81,17 @@ def _allocate(
             continue
         key, load = now[KEY] + (then[SPENT] - now[SPENT]) * forest.key[SPENT_KEY], now[LOAD]
         for system in range(first, last):
-            key += forest.key[desk.node[period + 1, system]] - forest.key[desk.node[period, system]]
-        state = key + (load * desk.counter[SALT] if place + 1 < count else 0)
-        if desk.seen[(state >> 20) & (SEEN - 1)] == state:
+            key += (
+                forest.key[state.node[period + 1, system]] - forest.key[state.node[period, system]]
+            )
+        seen = key + (load * state.counter[SALT] if place + 1 < count else 0)
+        if state.seen[(seen >> 20) & (SEEN - 1)] == seen:
             continue
-        desk.seen[(state >> 20) & (SEEN - 1)] = state
-        then[BOUND] = then[SPENT] + fewest_ahead(plant, forest, desk, period + 1, process)
+        state.seen[(seen >> 20) & (SEEN - 1)] = seen
+        then[BOUND] = then[SPENT] + fewest_ahead(plant, forest, state, period + 1, process)
         total = now[TOTAL] + then[BOUND] - now[BOUND]
-        if total <= limit and count == 1 and period + 1 == end < len(desk.level) - 1:
-            if can_finish(plant, forest, desk, process, end, limit - then[SPENT]):
+        if total <= limit and count == 1 and period + 1 == end < len(state.level) - 1:
+            if can_finish(plant, forest, state, process, end, limit - then[SPENT]):
                 return True
         elif total <= limit:
             period, place = (period, place + 1) if place + 1 < count else (period + 1, 0)
@@ -91,34 +99,34 @@ def _allocate(
     return False
 
 
-@jit
+@subroutine
 def _extend(
-    plant: Plant, forest: Forest, desk: Desk, member: Integers, depth: int, slack: int
+    plant: Plant, forest: Forest, state: SearchState, member: Integers, depth: int, slack: int
 ) -> int:
     """Keep a cheapest way for one process through `depth` periods; return the rise in its cost."""
     process, rise = member[0], 0
     first, end = plant.first_system[process], plant.first_system[process + 1]
-    begin, least = depth - 1, desk.kept[depth - 1, process, 1]
-    while rise <= slack and desk.counter[EFFORT] >= desk.halt[0]:
+    begin, least = depth - 1, state.kept[depth - 1, process, 1]
+    while rise <= slack and state.counter[EFFORT] >= state.halt[0]:
         for system in range(first, end):
-            desk.node[begin, system] = desk.tip[begin, system]
-        spent = desk.kept[begin, process, 0]
-        if _allocate(plant, forest, desk, member, begin, depth, least + rise - spent):
+            state.node[begin, system] = state.tip[begin, system]
+        spent = state.kept[begin, process, 0]
+        if _allocate(plant, forest, state, member, begin, depth, least + rise - spent):
             for system in range(first, end):
-                desk.tip[depth, system] = desk.node[depth, system]
-            desk.kept[depth, process, 0] = spent + desk.step[depth, process, SPENT]
-            desk.kept[depth, process, 1] = least + rise
+                state.tip[depth, system] = state.node[depth, system]
+            state.kept[depth, process, 0] = spent + state.step[depth, process, SPENT]
+            state.kept[depth, process, 1] = least + rise
             return rise
         rise += begin == 0
         begin = 0
     return slack + 1
 
 
-@jit
+@kernel
 def find_order(
     plant: Plant,
     forest: Forest,
-    desk: Desk,
+    state: SearchState,
     members: Integers,
     floors: Integers,
     mix: Integers,
@@ -127,21 +135,19 @@ def find_order(
 ) -> int:
     """Decide whether the member processes can serve a mix in some order, within a budget.
 
-    `floors` bounds each one's actions. When FOUND, the desk holds the levels and who runs.
+    `floors` bounds each one's actions. When FOUND, the state holds the levels and who runs.
     `mix` is used up and `members` reordered.
     """
-    periods, level, kept = len(desk.level) - 1, desk.level, desk.kept
-    desk.counter[EFFORT] = effort
+    periods, level, kept = len(state.level) - 1, state.level, state.kept
+    state.counter[EFFORT] = effort
     for system in range(len(forest.root)):
-        desk.tip[0, system] = forest.root[system]
+        state.tip[0, system] = forest.root[system]
     for process in members:
         kept[0, process, 1] = floors[process]
-    # Nothing is spent at the root. A constant 0 would have Numba compile the callees twice.
-    depth = root = int(kept[0, 0, 0])
-    level[0] = -1
-    _look_ahead(plant, desk, members, mix, depth)
+    depth, level[0] = 0, -1
+    _look_ahead(plant, state, members, mix, depth)
     while depth >= 0:
-        if desk.counter[EFFORT] < desk.halt[0]:
+        if state.counter[EFFORT] < state.halt[0]:
             return UNDECIDED
         if level[depth] >= 0:
             mix[level[depth]] += 1
@@ -152,13 +158,13 @@ def find_order(
             depth -= 1
             continue
         mix[level[depth]] -= 1
-        _look_ahead(plant, desk, members, mix, depth + 1)
+        _look_ahead(plant, state, members, mix, depth + 1)
         slack = budget
         for process in members:
             slack -= kept[depth, process, 1]
         for place in range(len(members)):
             if slack >= 0:
-                slack -= _extend(plant, forest, desk, members[place : place + 1], depth + 1, slack)
+                slack -= _extend(plant, forest, state, members[place : place + 1], depth + 1, slack)
                 if slack < 0:  # Ask this one first from now on.
                     members[0], members[place] = members[place], members[0]
         if slack < 0:
@@ -169,35 +175,37 @@ def find_order(
             continue
         # The processes' own cheapest ways most often keep to the cap together.
         for system in range(len(forest.root)):
-            desk.node[0, system] = forest.root[system]
+            state.node[0, system] = forest.root[system]
         for place in range(len(members)):
             least = kept[periods, members[place], 1]
-            _allocate(plant, forest, desk, members[place : place + 1], root, periods, least)
+            _allocate(plant, forest, state, members[place : place + 1], 0, periods, least)
         peak = 0
         for period in range(periods):
             load = 0
             for process in members:
-                load += desk.step[period, process, LOAD]
+                load += state.step[period, process, LOAD]
             peak = max(peak, load)
-        if desk.counter[EFFORT] >= desk.halt[0] and (
-            peak <= plant.cap or _allocate(plant, forest, desk, members, root, periods, budget)
+        if state.counter[EFFORT] >= state.halt[0] and (
+            peak <= plant.cap or _allocate(plant, forest, state, members, 0, periods, budget)
         ):
             return FOUND
     return REFUTED
 
 
-@jit
-def _look_ahead(plant: Plant, desk: Desk, members: Integers, mix: Integers, period: int) -> None:
+@subroutine
+def _look_ahead(
+    plant: Plant, state: SearchState, members: Integers, mix: Integers, period: int
+) -> None:
     for process in members:
         size = plant.first_system[process + 1] - plant.first_system[process]
         every = some = runs = 0
         for need in range(size + 1):
-            desk.needs[process, need] = 0
+            state.needs[process, need] = 0
         for level in range(len(mix)):
             need = plant.need[process, level]
-            desk.needs[process, need] += mix[level]
+            state.needs[process, need] += mix[level]
             every += mix[level] * (need == size)
             some += mix[level] * (need > 0)
             runs += mix[level] * need
-        ahead = desk.ahead[period, process]
+        ahead = state.ahead[period, process]
         ahead[ALL], ahead[SOME], ahead[RUNS] = every, some, runs

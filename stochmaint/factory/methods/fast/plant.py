@@ -2,8 +2,9 @@
 
 A *group* is the components of one type in one system. A component's *margin* is the logarithm of
 its RUL over its threshold, so each period subtracts a fixed *wear* from it, and maintenance starts
-when it is no longer positive. A group's *rota* has one word per period, with a bit set for each
-component at work. Periods count from 0.
+when it is no longer positive. A group's *schedule* has one word per period, with a bit set for each
+component at work. A *gross* margin has the standby wear since the first period added back, so that
+idling leaves it as it is. Periods count from 0.
 """
 
 import math
@@ -40,6 +41,8 @@ class Plant(NamedTuple):
     """Process p has the systems from first_system[p] up to first_system[p + 1]."""
     first_group: Integers
     """Likewise for the groups of a system."""
+    process_of: Integers
+    system_of: Integers
     size: Integers
     required: Integers
     duration: Integers
@@ -55,6 +58,25 @@ class Plant(NamedTuple):
     """By process and level, the most systems that may run."""
     max_actions: int
     cap: int
+
+    def installed(self) -> Flags:
+        """By group and place, where there is a component."""
+        return np.asarray(np.arange(self.margin.shape[1]) < self.size[:, None])
+
+    def levels_of(self, running: Flags) -> Integers:
+        """Each period's level, given by system and period which ones run."""
+        count = np.add.reduceat(running, self.first_system[:-1], dtype=np.int64)
+        return np.asarray((self.need[:, :, None] <= count[:, None]).all(axis=0).sum(axis=0) - 1)
+
+    def starts_of(self, schedule: Integers) -> Integers:
+        """By group and period, the maintenance that the groups' schedules lead to."""
+        margin, starts = np.where(self.installed(), self.margin, np.inf), np.zeros_like(schedule)
+        for period, crews in enumerate(schedule.T):
+            works = crews[:, None] >> np.arange(margin.shape[1]) & 1
+            wear = np.where(works, self.operating[:, period, None], self.standby[:, None])
+            starts[:, period] = (margin <= 0).sum(axis=1)
+            margin = np.where(margin <= 0, self.restored[:, None], margin - wear)
+        return starts
 
 
 def assemble(processes: Sequence[Sequence[Wear]], max_actions: int, cap: int) -> Plant:
@@ -75,9 +97,12 @@ def assemble(processes: Sequence[Sequence[Wear]], max_actions: int, cap: int) ->
     operating = np.array([kind.operating for kind, _ in groups], dtype=float)
     # Limits that can never bind are cut down to size, as they dimension tables.
     cap = min(cap, int(size.sum()))
-    return Plant(
+    types = np.repeat([len(kinds) for kinds in processes], systems).tolist()
+    plant = Plant(
         first_system=_offsets(systems),
-        first_group=_offsets(np.repeat([len(kinds) for kinds in processes], systems).tolist()),
+        first_group=_offsets(types),
+        process_of=np.repeat(np.arange(len(systems)), systems),
+        system_of=np.repeat(np.arange(len(types)), types),
         size=size,
         required=np.array([kind.required for kind, _ in groups], dtype=np.int64),
         duration=np.array([kind.duration for kind, _ in groups], dtype=np.int64),
@@ -88,9 +113,18 @@ def assemble(processes: Sequence[Sequence[Wear]], max_actions: int, cap: int) ->
         levels=np.array(levels, dtype=float),
         need=np.array(need, dtype=np.int64),
         allow=np.array(allow, dtype=np.int64),
-        max_actions=min(max_actions, cap * operating.shape[1]),
+        max_actions=max_actions,
         cap=cap,
     )
+    return plant._replace(max_actions=min(max_actions, _most_starts(plant)))
+
+
+def _most_starts(plant: Plant) -> int:
+    """Before any period, only the starts that the heaviest wear brings about; then the cap."""
+    heaviest = np.maximum(plant.operating, plant.standby[:, None]).clip(min=0) + TIE
+    starts = plant._replace(operating=heaviest).starts_of(np.full(heaviest.shape, -1))
+    before = np.append(0, starts.sum(axis=0).cumsum())
+    return int((before + plant.cap * np.arange(len(before))[::-1]).min())
 
 
 def _offsets(counts: Sequence[int]) -> Integers:

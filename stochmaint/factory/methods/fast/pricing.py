@@ -6,10 +6,10 @@ from stochmaint.base.compiled import jit
 from stochmaint.factory.methods.fast.capacity import life_uses
 from stochmaint.factory.methods.fast.lives import may_serve
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
-from stochmaint.factory.methods.fast.rota import Bench, improve
+from stochmaint.factory.methods.fast.schedules import Scratch, improve
 from stochmaint.factory.methods.fast.templates import Templates
 
-_PROOF_EFFORT, _ROTA_EFFORT = 20_000, 200_000
+_PROOF_EFFORT, _SCHEDULE_EFFORT = 20_000, 200_000
 
 
 def price(
@@ -18,16 +18,18 @@ def price(
     patterns: Integers,
     floor: Integers,
     templates: Templates,
-    bench: Bench,
+    scratch: Scratch,
 ) -> Integers:
     """For each pattern, whose bit t says that the system runs in period t."""
     periods = plant.operating.shape[1]
     running = (patterns[:, None] >> np.arange(periods)) & 1
     runs = running.sum(axis=1)
     actions: Integers = floor[runs]
-    rotas = templates.order[group][runs[:, None], running.cumsum(axis=1) - 1] * running
-    bench.room[:] = plant.size[group]
-    doubtful = np.flatnonzero(~_reach_floor(plant, group, rotas, actions, bench))
+    schedules = templates.order[group][runs[:, None], running.cumsum(axis=1) - 1] * running
+    scratch.room[:] = plant.size[group]
+    doubtful = np.flatnonzero(
+        ~_reach_floor(plant, group, schedules, actions, scratch, 4 * periods, 0.0)
+    )
     if not len(doubtful):
         return actions
     first, later = life_uses(plant, group)
@@ -38,31 +40,34 @@ def price(
             if may_serve(plant, group, first, later, alone, least, _PROOF_EFFORT):
                 break
             least += 1
-        if (
-            least <= plant.max_actions
-            and improve(plant, group, rotas[at], least, bench, 1500, 0.1) > 0
-        ):
-            least = _by_enumeration(plant, group, running[at], least)
-        actions[at] = least
+        actions[at], one = least, slice(at, at + 1)
+        if not _reach_floor(plant, group, schedules[one], actions[one], scratch, 1500, 0.1)[0]:
+            actions[at] = _by_enumeration(plant, group, running[at], least)
     return actions
 
 
 @jit
 def _reach_floor(
-    plant: Plant, group: int, rotas: Integers, floors: Integers, bench: Bench
+    plant: Plant,
+    group: int,
+    schedules: Integers,
+    floors: Integers,
+    scratch: Scratch,
+    steps: int,
+    heat: float,
 ) -> Flags:
     reached = floors > plant.max_actions
     for at in range(len(floors)):
         if not reached[at]:
             reached[at] = (
-                improve(plant, group, rotas[at], floors[at], bench, len(rotas[at]) * 4, 0.0) <= 0
+                improve(plant, group, schedules[at], floors[at], scratch, steps, heat) <= 0
             )
     return reached
 
 
 @jit
 def _by_enumeration(plant: Plant, group: int, running: Integers, floor: int) -> int:
-    """The fewest actions over all rotas, or `floor` if there are too many to try."""
+    """The fewest actions over all schedules, or `floor` if there are too many to try."""
     periods, size, required = len(running), plant.size[group], plant.required[group]
     margin, back = np.zeros((periods + 1, size)), np.zeros((periods + 1, size), np.int64)
     word, spent = np.zeros(periods + 1, np.int64), np.zeros(periods + 1, np.int64)
@@ -70,7 +75,7 @@ def _by_enumeration(plant: Plant, group: int, running: Integers, floor: int) -> 
         margin[0, component] = plant.margin[group, component]
     best, period = plant.max_actions + 1, 0
     word[0] = -1
-    for _ in range(_ROTA_EFFORT):
+    for _ in range(_SCHEDULE_EFFORT):
         if period == periods:
             best, period = spent[period], period - 1
         if period < 0 or best <= floor:

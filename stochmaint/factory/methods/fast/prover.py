@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmaint.factory.methods.fast.desk import EFFORT, join, new_desk
+from stochmaint.factory.methods.fast.cuts import PatternCuts
 from stochmaint.factory.methods.fast.diagrams import Diagram, Tracer, diagram_of, merged, reverse
-from stochmaint.factory.methods.fast.haste import Haste
+from stochmaint.factory.methods.fast.incumbent import Incumbent
 from stochmaint.factory.methods.fast.ordering import FOUND, REFUTED, UNDECIDED, find_order
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
-from stochmaint.factory.methods.fast.standing import Standing
+from stochmaint.factory.methods.fast.state import EFFORT, join, new_state
 
 _QUESTION_EFFORT, _REFINING_EFFORT = 200, 40_000
 """What a question with a known answer and a new diagram cost, in steps of the search."""
@@ -37,19 +37,19 @@ class _Known:
 
 class Prover:
     def __init__(
-        self, plant: Plant, tracer: Tracer, group_floors: Integers, standing: Standing
+        self, plant: Plant, tracer: Tracer, group_floors: Integers, incumbent: Incumbent
     ) -> None:
-        self._plant, self._tracer, self._checkpoint = plant, tracer, standing.checkpoint
-        self._sizes, self._desk = np.diff(plant.first_system), new_desk(plant, standing.halt)
+        self._plant, self._tracer, self._checkpoint = plant, tracer, incumbent.checkpoint
+        self._sizes, self._state = np.diff(plant.first_system), new_state(plant, incumbent.halt)
         self._known: dict[tuple[bytes, bytes], _Known] = {}
         self._random = np.random.default_rng(0)
         systems = range(plant.first_system[-1])
-        self._hastes: dict[int, Haste] = {}
+        self._cuts: dict[int, PatternCuts] = {}
         for group in (group for system in systems for group in tracer.groups(system)[1]):
             wearing = (plant.operating[group] >= plant.standby[group]).all()
             if wearing and not tracer.prices_each_path:
-                self._hastes[group] = Haste(plant, group, group_floors[group], self._checkpoint)
-                self._hastes[group].survey()
+                self._cuts[group] = PatternCuts(plant, group, group_floors[group], self._checkpoint)
+                self._cuts[group].survey()
         self._forward: dict[int, Diagram] = {}
         self._backward: dict[int, Diagram | None] = {}
         self._timed, self._versions = np.zeros(len(systems), bool), np.zeros(len(systems), int)
@@ -65,8 +65,8 @@ class Prover:
         """Teach the diagrams the costly ones among these patterns; say if any was news."""
         changed = []
         for system, pattern in enumerate(running):
-            hastes = [self._hastes[g] for g in self._tracer.groups(system)[1] if g in self._hastes]
-            if sum(haste.learn_from(pattern) for haste in hastes):
+            cuts = [self._cuts[g] for g in self._tracer.groups(system)[1] if g in self._cuts]
+            if sum(own.learn_from(pattern) for own in cuts):
                 changed.append(system)
         if changed:
             self._redraw(changed)
@@ -76,7 +76,7 @@ class Prover:
         budget = self._plant.max_actions
         for system in systems:
             self._checkpoint()
-            paths, self._timed[system] = self._tracer.trace(system, self._hastes)
+            paths, self._timed[system] = self._tracer.trace(system, self._cuts)
             paths = merged(paths)
             self._forward[system] = diagram_of(paths, budget, self._random)
             back = reverse(paths, budget)
@@ -119,7 +119,7 @@ class Prover:
             if verdict == FOUND:
                 way = slice(None, None, -1 if backwards else 1)
                 timed = np.repeat(np.isin(np.arange(len(floors)), members), self._sizes)
-                level, running = self._desk.level[:-1][way], self._desk.running[:, way]
+                level, running = self._state.level[:-1][way], self._state.running[:, way]
                 return FOUND, Witness(level.copy(), running.copy(), timed)
         return UNDECIDED, None
 
@@ -157,9 +157,9 @@ class Prover:
         for backwards, forest in enumerate(self._forests):
             self._checkpoint()
             verdict = find_order(
-                self._plant, forest, self._desk, members.copy(), floors, mix.copy(), budget, effort
+                self._plant, forest, self._state, members.copy(), floors, mix.copy(), budget, effort
             )
-            self.work += effort - int(self._desk.counter[EFFORT])
+            self.work += effort - int(self._state.counter[EFFORT])
             if verdict != UNDECIDED:
                 return verdict, bool(backwards)
         return UNDECIDED, False

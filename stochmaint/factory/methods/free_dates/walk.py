@@ -11,9 +11,9 @@ import numpy as np
 
 from stochmaint.base.compiled import jit
 from stochmaint.base.numbers import Floats
+from stochmaint.factory.methods.fast.draws import draw, uniform
 from stochmaint.factory.methods.fast.moves import propose
 from stochmaint.factory.methods.fast.plant import Integers, Plant
-from stochmaint.factory.methods.fast.rota import draw, uniform
 from stochmaint.factory.methods.free_dates.lives import Lives
 from stochmaint.factory.methods.free_dates.pricing import Menus, date_actions, price
 from stochmaint.factory.methods.free_dates.schedules import Schedule

@@ -22,7 +22,7 @@ _EFFORT = 200_000
 _WORD = 62
 
 
-class Haste:
+class PatternCuts:
     """The costly bands of one group whose work wears it at least as much as standby does."""
 
     def __init__(self, plant: Plant, group: int, floor: Integers, checkpoint: Callable[[], None]):

@@ -29,7 +29,7 @@ class Forest(NamedTuple):
     """A random word for each node, then for actions spent, then for each need."""
 
 
-class Desk(NamedTuple):
+class SearchState(NamedTuple):
     """The state of a search."""
 
     level: Integers
@@ -73,13 +73,13 @@ def join(diagrams: Sequence[Diagram]) -> Forest:
     )
 
 
-def new_desk(plant: Plant, halt: Integers) -> Desk:
+def new_state(plant: Plant, halt: Integers) -> SearchState:
     periods, processes, systems = plant.operating.shape[1], len(plant.need), plant.first_system[-1]
 
     def zeros(*shape: int) -> Integers:
         return np.zeros(shape, np.int64)
 
-    return Desk(
+    return SearchState(
         level=zeros(periods + 1),
         running=np.zeros((systems, periods), bool),
         node=zeros(periods + 1, systems),

@@ -4,66 +4,63 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmaint.base.compiled import jit
+from stochmaint.base.compiled import subroutine
+from stochmaint.factory.methods.fast.draws import draw, uniform
 from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
 
 _FAULT = 1.0
 """The strain of a broken rule, in units of margin: about three periods of work."""
 
 
-class Bench(NamedTuple):
-    """Scratch space and the random state, so that the inner loops allocate nothing."""
+class Scratch(NamedTuple):
+    """Arrays for one thread's inner loops, so that those allocate nothing."""
 
     random: Integers
     starts: Integers
-    """By period, the maintenance starts of the rota last replayed."""
+    """By period, the maintenance starts of the schedule last made or replayed."""
     room: Integers
     """By period, the starts that the cap leaves to the group in hand."""
-    overdraft: Reals
-    busy: Integers
+    dates: Integers
     kept: Integers
-    spare: Integers
+    worn: Reals
+    overdraft: Reals
+    gross: Reals
+    ready: Integers
 
 
-def new_bench(plant: Plant, seed: int) -> Bench:
-    periods = plant.operating.shape[1]
-    return Bench(
-        random=np.random.default_rng(seed).integers(2**62, size=1),
+def new_scratch(plant: Plant, random: np.random.Generator) -> Scratch:
+    periods, size = plant.operating.shape[1], plant.margin.shape[1]
+    return Scratch(
+        random=random.integers(2**62, size=1),
         starts=np.zeros(periods, np.int64),
         room=np.full(periods, plant.cap, np.int64),
-        overdraft=np.zeros(plant.margin.shape[1]),
-        busy=np.zeros(periods, np.int64),
-        spare=np.zeros(periods, np.int64),
+        dates=np.zeros(periods + 1, np.int64),
         kept=np.zeros(periods, np.int64),
+        worn=np.zeros(periods + 1),
+        overdraft=np.zeros(size),
+        gross=np.zeros(size),
+        ready=np.zeros(size, np.int64),
     )
 
 
-@jit
-def uniform(random: Integers) -> float:
-    """A number strictly between 0 and 1, from the high bits of a congruential generator."""
-    random[0] = random[0] * 6364136223846793005 + 1442695040888963407
-    return float(((random[0] >> 32) & 0xFFFFFFFF) + 0.5) / 2**32
-
-
-@jit
-def draw(random: Integers, count: int) -> int:
-    """A whole number below `count`. Numba compiles it anew for each constant `count`."""
-    return int(uniform(random) * count)
-
-
-@jit
+@subroutine
 def replay(
-    plant: Plant, group: int, rota: Integers, target: int, bench: Bench
+    plant: Plant, group: int, schedule: Integers, target: int, scratch: Scratch
 ) -> tuple[int, int, float]:
-    """A rota's actions, its clashes (work during maintenance) and its strain.
+    """A schedule's actions, its clashes (work during maintenance) and its strain.
 
-    Strain is what `improve` lowers. It is positive when the rota breaks a rule or takes more
+    Strain is what `improve` lowers. It is positive when the schedule breaks a rule or takes more
     than `target` actions, by the margin that is lacking; otherwise it is negative, and the more
     so the more margin is left to spare.
     """
-    starts, room, overdraft, operating = bench.starts, bench.room, bench.overdraft, plant.operating
+    starts, room, overdraft, operating = (
+        scratch.starts,
+        scratch.room,
+        scratch.overdraft,
+        plant.operating,
+    )
     standby, restored = plant.standby[group], plant.restored[group]
-    duration, last = plant.duration[group], len(rota) - 1
+    duration, last = plant.duration[group], len(schedule) - 1
     for period in range(last + 1):
         starts[period] = 0
     actions = clashes = overload = maintained = 0
@@ -72,7 +69,7 @@ def replay(
         margin = before = plant.margin[group, component]
         back, gained = 0, 0.0
         for period in range(last + 1):
-            works = (rota[period] >> component) & 1
+            works = (schedule[period] >> component) & 1
             if margin <= 0:
                 actions += 1
                 starts[period] += 1
@@ -105,7 +102,7 @@ def replay(
     return actions, clashes, strain if strain > 0 else -0.1 * spare
 
 
-@jit
+@subroutine
 def _member(word: int, size: int, random: Integers) -> int:
     """One of the set bits of a word, at random."""
     bit = draw(random, size)
@@ -114,44 +111,54 @@ def _member(word: int, size: int, random: Integers) -> int:
     return 1 << bit
 
 
-@jit
+@subroutine
 def improve(
-    plant: Plant, group: int, rota: Integers, target: int, bench: Bench, steps: int, heat: float
+    plant: Plant,
+    group: int,
+    schedule: Integers,
+    target: int,
+    scratch: Scratch,
+    steps: int,
+    heat: float,
 ) -> float:
-    """Lower a rota's strain in place by trading duties between components, and return it.
+    """Lower a schedule's strain in place by trading duties between components, and return it.
 
-    Without `heat` the search only descends, and stops once the rota meets its target.
+    Without `heat` the search only descends, and stops once the schedule meets its target.
     """
-    random, busy, kept, size = bench.random, bench.busy, bench.kept, plant.size[group]
+    random, busy, kept, size = scratch.random, scratch.dates, scratch.kept, plant.size[group]
     runs = 0
-    for period in range(len(rota)):
-        kept[period] = rota[period]
-        if rota[period]:
+    for period in range(len(schedule)):
+        kept[period] = schedule[period]
+        if schedule[period]:
             busy[runs] = period
             runs += 1
-    best = strain = replay(plant, group, rota, target, bench)[2]
+    best = strain = replay(plant, group, schedule, target, scratch)[2]
     if runs == 0 or size == plant.required[group]:
         return best
     for step in range(steps):
         if best <= 0 and heat == 0:
             break
         first, second = busy[draw(random, runs)], busy[draw(random, runs)]
-        leaving = _member(rota[first], size, random)
-        trade = rota[second] & ~rota[first] != 0 and not rota[second] & leaving and step % 3 != 0
-        free = rota[second] & ~rota[first] if trade else ~rota[first]
+        leaving = _member(schedule[first], size, random)
+        trade = (
+            schedule[second] & ~schedule[first] != 0
+            and not schedule[second] & leaving
+            and step % 3 != 0
+        )
+        free = schedule[second] & ~schedule[first] if trade else ~schedule[first]
         pair = leaving | _member(free, size, random)
-        rota[first] ^= pair
-        rota[second] ^= pair * trade
-        trial = replay(plant, group, rota, target, bench)[2]
+        schedule[first] ^= pair
+        schedule[second] ^= pair * trade
+        trial = replay(plant, group, schedule, target, scratch)[2]
         if trial <= strain + heat * (1 - step / steps) * uniform(random):
             strain = trial
             if strain < best:
                 best = strain
-                for period in range(len(rota)):
-                    kept[period] = rota[period]
+                for period in range(len(schedule)):
+                    kept[period] = schedule[period]
         else:
-            rota[first] ^= pair
-            rota[second] ^= pair * trade
-    for period in range(len(rota)):
-        rota[period] = kept[period]
+            schedule[first] ^= pair
+            schedule[second] ^= pair * trade
+    for period in range(len(schedule)):
+        schedule[period] = kept[period]
     return best

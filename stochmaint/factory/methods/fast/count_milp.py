@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochmaint.factory.methods.fast.incumbent import Incumbent
 from stochmaint.factory.methods.fast.plant import Integers, Plant
-from stochmaint.factory.methods.fast.standing import Standing
 from stochmaint.models.factory import relaxation
 from stochmaint.solvers.milp import Milp
 
@@ -19,14 +19,14 @@ class Counted(NamedTuple):
     """By system."""
 
 
-class Tally:
-    def __init__(self, plant: Plant, floors: Integers, standing: Standing) -> None:
-        self._plant, self._standing = plant, standing
+class CountMilp:
+    def __init__(self, plant: Plant, floors: Integers, incumbent: Incumbent) -> None:
+        self._plant, self._incumbent = plant, incumbent
         by_process = [floors[first:end].tolist() for first, end in pairwise(plant.first_system)]
         self._model = relaxation.build(
             plant.levels.tolist(), plant.need.tolist(), by_process, plant.max_actions
         )
-        self._milp = Milp(self._model, standing.run)
+        self._milp = Milp(self._model, incumbent.run)
         self.is_solved = False
 
     def solve(self, reserve: int, seconds: float, gap: float) -> Counted | None:
@@ -36,15 +36,15 @@ class Tally:
         answer = self._milp.solve(
             seconds=seconds,
             gap=gap,
-            on_bound=None if reserve else self._standing.prove_roughly,
-            stop=self._standing.is_over,
+            on_bound=None if reserve else self._incumbent.prove_roughly,
+            stop=self._incumbent.is_over,
         )
         if not reserve:
             self.is_solved = answer.finished and gap == 0
             if answer.infeasible:
-                self._standing.take_infeasible()
+                self._incumbent.take_infeasible()
             elif answer.bound is not None:
-                self._standing.prove_roughly(answer.bound)
+                self._incumbent.prove_roughly(answer.bound)
         if answer.objective is None:
             return None
         runs = [
