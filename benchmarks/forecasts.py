@@ -1,6 +1,6 @@
 """The time and memory of `process="auto"`, and its coverage on simulated units.
 
-python -m benchmarks.forecasts [files] [sizes] [coverage]
+python -m benchmarks.forecasts [files] [sizes] [later] [coverage]
 """
 
 import sys
@@ -127,15 +127,43 @@ def coverage(fits=60):
         yield row
 
 
+def backtests():
+    """The baseline is a plain Wiener process, as a gamma process refuses most of the files."""
+    warnings.simplefilter("ignore")
+    for name in (
+        "alloya",
+        "batteries",
+        "belt",
+        "coatingout",
+        "deviceb",
+        "hse_filter",
+        "laser",
+        "luminosity",
+        "metalwear",
+        "virkler",
+    ):
+        auto, plain = (
+            sm.fit(DATA / f"{name}.csv", process=p, **FILES[name]) for p in ("auto", "wiener")
+        )
+        later, baseline = auto.backtest(later=True), plain.backtest(later=True)
+        yield {
+            "file": name,
+            "auto": f"{later.coverage:.0%}",
+            "plain": f"{baseline.coverage:.0%}",
+            "auto's error over plain's": later.error / baseline.error,
+        }
+
+
 TABLES = {
     "files": ("Public data", files),
     "sizes": ("Simulated units with 50 readings each", sizes),
+    "later": ("Later readings inside 90% intervals, from fits to earlier ones", backtests),
     "coverage": ("Readings inside 90% intervals, from fits to 5 units", coverage),
 }
 
 if __name__ == "__main__":
     for key in sys.argv[1:] or TABLES:
-        if key == "files" and not DATA.is_dir():
+        if key in ("files", "later") and not DATA.is_dir():
             print(f"The public data is not in {DATA}.")
         else:
             print_table(TABLES[key][0], TABLES[key][1]())

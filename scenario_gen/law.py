@@ -6,7 +6,7 @@ from the level to the failure threshold, are positive towards failure. All argum
 
 import json
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,6 +90,9 @@ class Process(Law):
     Its attributes are saved with a problem or a result if they are numbers, text or lists.
     """
 
+    to_fit: ClassVar[tuple[str, ...]] = ()
+    """In a dataclass, the positive fields that `fit` estimates, starting from their values."""
+
     @property
     def monotone(self) -> bool:
         """Whether the level never falls."""
@@ -106,7 +109,8 @@ class Process(Law):
 
     def density(self, time: ArrayLike, rise: ArrayLike) -> Floats:
         rise = floats(rise)
-        step = 1e-4 * np.maximum(np.abs(rise), 1e-2 * np.sqrt(self.variance(time)))
+        least = 1e-100 if self.monotone else 1e-2 * np.sqrt(self.variance(time))
+        step = 1e-4 * np.maximum(np.abs(rise), least)
         return (self._cdf(time, rise + step) - self._cdf(time, rise - step)) / (2 * step)
 
     def log_density(self, time: ArrayLike, rise: ArrayLike) -> Floats:

@@ -158,19 +158,26 @@ class GivenLaw:
         ages = np.concatenate([life.ages - life.ages[0] for life in lives])
         rises = np.concatenate([life.wear - life.wear[0] for life in lives])
         rows = np.cumsum([len(life.ages) for life in lives]) - 1 if rows is None else rows
-        return self.new().after(ages[rows], rises[rows])
+        return self._after(ages[rows], rises[rows])
 
     def from_true_level(self, lives: Sequence[Life]) -> tuple[Process, Floats]:
         return self.laws(lives), np.array([life.wear[-1] for life in lives])
 
     def today(self, lives: Sequence[Life]) -> list[tuple[Process, float]]:
         return [
-            (self.new().after(np.ptp(x.ages), x.wear[-1] - x.wear[0]), float(x.wear[-1]))
-            for x in lives
+            (self._after(np.ptp(x.ages), x.wear[-1] - x.wear[0]), float(x.wear[-1])) for x in lives
         ]
 
     def to_dict(self) -> dict[str, Any]:
         return {"given": self.process.to_dict()}
+
+    def _after(self, ages: Floats, rises: Floats) -> Process:
+        law = self.new()
+        if not (isinstance(law, Blend) and law.parts[0].to_fit):
+            return law.after(ages, rises)
+        # Fitted parameters rest on all units already, so no single one weighs them again.
+        span, rise = (np.asarray(column)[..., None] for column in (ages, rises))
+        return law.changed(parts=tuple(part.after(span, rise) for part in law.parts))
 
 
 def given(process: Process, timeline: Timeline) -> Population | GivenLaw:

@@ -126,9 +126,10 @@ class Blend(ComparedByValue):
         return rises
 
     def describe(self) -> str:
-        if len(self.parts) == 1:
-            return self.parts[0].describe()
-        return "blend of " + " and ".join(f"({part.describe()})" for part in self.parts)
+        kinds = list(dict.fromkeys(part.describe() for part in self.parts))
+        if len(kinds) == 1:
+            return kinds[0]
+        return "blend of " + " and ".join(f"({kind})" for kind in kinds)
 
     def to_dict(self) -> dict[str, Any]:
         parts = []

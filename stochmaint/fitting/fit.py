@@ -10,7 +10,7 @@ from stochmaint.files.readings import ReadingsLike, read_data
 from stochmaint.files.text import naming
 from stochmaint.fitting.gamma_fit import Fit as Fit
 from stochmaint.fitting.lifetime_fit import LifetimeFit
-from stochmaint.fitting.process_fit import ProcessFit, fit_process
+from stochmaint.fitting.process_fit import ProcessFit, fit_process, has_conditions
 from stochmaint.scenario_gen.estimation.forms import Form
 from stochmaint.scenario_gen.fit import require_confidence
 from stochmaint.scenario_gen.law import Process
@@ -39,8 +39,9 @@ def fit(
         readings: A CSV file, an xlsx workbook or a DataFrame.
         process: "auto" compares the laws by their forecasts and blends the best. A name is a
             family (gamma, inverse_gaussian or wiener) and its features, as in "gamma+power+pace":
-            power, exponential, pace, clock, and for wiener noise and scatter. A `Process` is used
-            as it is. For lifetimes: "weibull", "lognormal", or a SciPy distribution or its name.
+            power, exponential, pace, clock, and for wiener noise and scatter. A `Process` is
+            used as it is, apart from the fields in its `to_fit`. For lifetimes: "weibull",
+            "lognormal", or a SciPy distribution or its name.
             By default, a stationary gamma process where it can take the readings, and else "auto".
         unit: The column that names the unit, by its heading or its number from 1.
         time: The column of times or dates.
@@ -93,7 +94,7 @@ def _fit_wear(
             f"process: {process!r} is no law of wear; give a name such as auto, or a Process, or "
             "for a table of lifetimes set the option layout to lifetimes"
         )
-    conditions = any(life.group or life.stress is not None for life in readings.lives)
+    conditions = has_conditions(readings)
     if process is None:
         if cause := _beyond_gamma(readings, conditions):
             fitted = fit_process(readings, "auto", resolution, level)
@@ -101,8 +102,8 @@ def _fit_wear(
             note(remark)
             return replace(fitted, notes=(remark, *fitted.notes))
         return Fit.of(readings, resolution, level, advise=True)
-    named = isinstance(process, str) and process != "auto"
-    if named and Form.parse(process) == Form("gamma") and not conditions:
+    form = Form.parse(process) if isinstance(process, str) and process != "auto" else None
+    if form == Form("gamma") and not conditions:
         return Fit.of(readings, resolution, level, advise=False)
     return fit_process(readings, process, resolution, level)
 

@@ -22,6 +22,7 @@ from stochmaint.scenario_gen.estimation.comparison import (
 )
 from stochmaint.scenario_gen.estimation.extrapolation import with_later_speeds
 from stochmaint.scenario_gen.estimation.forms import Form
+from stochmaint.scenario_gen.estimation.own import OwnFit
 from stochmaint.scenario_gen.estimation.population import GivenLaw, Members, Population, given
 from stochmaint.scenario_gen.estimation.timeline import Timeline
 from stochmaint.scenario_gen.estimation.wear import FormFit, Frame, Parameter, stationary_gamma
@@ -44,7 +45,8 @@ class ProcessFit(Forecasting):
 
     Attributes:
         readings: The table as it was understood.
-        asked: The option `process`: "auto", a law's name, or "given" for a stated law.
+        asked: The option `process`: "auto" or a law's name; for a `Process`, "given", or "own"
+            if it had parameters to fit.
         weights: The share of each law in the blend, by name.
         parameters: The columns law, name, estimate, low and high.
         log_likelihood: At the estimates, for a single law.
@@ -82,7 +84,7 @@ class ProcessFit(Forecasting):
         """
         scores = self.scores
         if not scores:
-            own = self.process if self.asked == "given" else Form.parse(self.asked)
+            own = self.process if self.asked in ("given", "own") else Form.parse(self.asked)
             if isinstance(own, Blend) and isinstance(self.population, Population):
                 own = own.parts[0]
             scores = compare(self.readings, self.resolution, self.confidence_level, own).scores
@@ -138,6 +140,8 @@ class ProcessFit(Forecasting):
     def _refit(self, readings: Readings) -> Population | GivenLaw:
         if self.asked == "given":
             return self.population
+        if isinstance(blend := self.process, Blend) and self.asked == "own":
+            return OwnFit.of(blend.parts[0], readings.lives).population()
         return fit_process(readings, self.asked, self.resolution, self.confidence_level).population
 
 
@@ -160,6 +164,10 @@ def fit_process(
             "resolution: is for a stationary gamma process, on readings that never turn back; "
             "remove it, as a law with +noise takes rounding as noise"
         )
+    if isinstance(process, Process) and has_conditions(readings):
+        raise InputError("group and stress: have no effect on a law that is given; leave them out")
+    if isinstance(process, Process) and process.to_fit:
+        return _own(readings, process, level)
     if isinstance(process, Process):
         nothing = pd.DataFrame([], columns=Parameter._fields)
         population = given(process, Timeline.of(readings))
@@ -176,6 +184,31 @@ def fit_process(
         fitted = _unsure_later(fitted, found.frame, spread)
     warnings = fitted.warnings + tuple(_doubts(found))
     return replace(fitted, scores=found.scores, resolution=resolution, warnings=warnings)
+
+
+def has_conditions(readings: Readings) -> bool:
+    return any(life.group or life.stress is not None for life in readings.lives)
+
+
+def _own(readings: Readings, start: Process, level: float) -> ProcessFit:
+    require_information(readings.increments())
+    if start.monotone and (fall := readings.first_fall()):
+        raise InputError(
+            f"{fall}, but {start.describe()} never turns back; set the process to auto"
+        )
+    fit, weights = OwnFit.of(start, readings.lives), {start.describe(): 1.0}
+    parameters = pd.DataFrame(fit.parameters(level), columns=Parameter._fields)
+    notes = (*readings.notes, *lone_readings(readings))
+    return ProcessFit(
+        readings,
+        fit.population(),
+        "own",
+        weights,
+        parameters,
+        fit.log_likelihood,
+        level,
+        notes=notes,
+    )
 
 
 def _suitable(form: Form, readings: Readings) -> Form:

@@ -57,7 +57,7 @@ class Report(ABC):
         return as_html(self.sections())
 
 
-def quantile_levels(quantiles: float | Iterable[float]) -> Floats:
+def quantile_levels(quantiles: float | Iterable[float | str]) -> Floats:
     try:
         levels = np.array(
             list(quantiles) if isinstance(quantiles, Iterable) else [quantiles], float

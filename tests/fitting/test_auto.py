@@ -97,13 +97,14 @@ def test_ripples_in_dense_readings_do_not_narrow_far_forecasts():
     assert held["wiener"] < 0.7 < 0.82 < held["auto"]
 
 
-def test_a_curve_that_no_law_follows_widens_forecasts_beyond_the_readings():
+def test_a_curve_that_no_law_follows_widens_forecasts_beyond_the_readings(tmp_path):
     ages = np.arange(16.0)
     clock = 40 * -np.log(1 - ages / 17)  # Ever steeper than an exponential, as a crack is.
     levels = read(PacedGammaProcess(20, 20, 0.1), 20, clock, seed=11)
     fit = sm.fit(long(levels[:, :14]), process="auto")
     assert any("Beyond the age 13" in note for note in fit.notes)
-    law = fit.units()["u0"].law
+    fit.save(tmp_path / "fit.json")
+    law = sm.load_fit(tmp_path / "fit.json").units()["u0"].law
     trusting = law.changed(parts=tuple(part.changed(later_speed=1.0) for part in law.parts))
     assert law.variance(2) > 1.5 * trusting.variance(2)
     assert law.new().variance(13) == pytest.approx(trusting.new().variance(13))
@@ -118,6 +119,27 @@ def test_a_law_of_ones_own_forecasts_and_is_compared():
     assert 0.75 < fit.backtest().coverage.value <= 1
     wrong = sm.fit(table, process=OwnGamma(30, 20)).comparison.iloc[-1]
     assert (wrong["law"], wrong["weight"]) == ("given OwnGamma", 0)
+
+
+class FittedGamma(OwnGamma):
+    to_fit = ("shape", "rate")
+
+
+def test_a_law_of_ones_own_is_fitted(tmp_path):
+    table = long(read(sm.GammaProcess(3, rate=3), 4, seed=13))
+    fit, twin = sm.fit(table, process=FittedGamma(1, 1)), sm.fit(table, process="gamma")
+    assert fit.log_likelihood == pytest.approx(twin.log_likelihood)
+    found, expected = (law.parameters.iloc[:2, 2:].to_numpy() for law in (fit, twin))
+    assert found[:, 0] == pytest.approx(expected[:, 0], rel=1e-3)
+    assert found == pytest.approx(expected, rel=0.05)
+    fit.save(tmp_path / "fit.json")
+    lives = [
+        law.rul(failure_threshold=40)["rul"] for law in (sm.load_fit(tmp_path / "fit.json"), twin)
+    ]
+    assert lives[0].tolist() == pytest.approx(lives[1].tolist(), rel=0.03)
+    assert fit.backtest(folds=2).error == pytest.approx(twin.backtest(folds=2).error, rel=0.02)
+    with pytest.raises(sm.InputError, match="gives no chance"):
+        sm.fit(table, process=FittedGamma(1e-3, 1e9))
 
 
 def test_few_or_degenerate_readings():

@@ -34,6 +34,7 @@ PROCESSES = {
     "own": OwnGamma(2, 2),
     "gamma+pace": PacedGammaProcess(3, 3, 0.4),
     "gamma+power+pace": PacedGammaProcess(2, 4, 0.3, exponent=1.4).after(1, 0.7),
+    "gamma+later": PacedGammaProcess(2, 2, exponent=1.2, later_age=1.5, later_speed=0.6, age=0.7),
     "inverse_gaussian": InverseGaussianProcess(1, 2),
     "inverse_gaussian+exponential+pace": InverseGaussianProcess(0.8, 5, 0.15, growth=0.1),
     "wiener": WienerProcess(1, 0.8),
