@@ -20,6 +20,7 @@ from stochmaint.factory.methods.fast.cuts import PatternCuts
 from stochmaint.factory.methods.fast.incumbent import Incumbent
 from stochmaint.factory.methods.fast.lagrangian import Lagrangian
 from stochmaint.factory.methods.fast.ordering import FOUND, REFUTED
+from stochmaint.factory.methods.fast.plant import within_usable_starts
 from stochmaint.factory.methods.fast.pricing import price
 from stochmaint.factory.methods.fast.prover import Prover
 from stochmaint.factory.methods.fast.schedules import new_scratch
@@ -31,7 +32,7 @@ from tests.factory.test_fast import QUANTILE_RATES
 
 def study(problem):
     """The floors as high as proofs can push them, with no schedule to say where to stop."""
-    plant = plant_of(problem)
+    plant = within_usable_starts(plant_of(problem))
     templates, scratch = new_templates(plant), new_scratch(plant, np.random.default_rng(0))
     floors = templates.floor
     for group, floor in enumerate(floors):
@@ -49,7 +50,7 @@ def study(problem):
 
 
 def lagrangian_bound(problem, rounds=1):
-    plant = plant_of(problem)
+    plant = within_usable_starts(plant_of(problem))
     lagrangian = Lagrangian(plant, new_templates(plant).carefree, lambda: None)
     return max(lagrangian.ascend(lambda _: None) for _ in range(rounds))
 

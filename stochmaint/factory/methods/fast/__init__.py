@@ -10,7 +10,7 @@ from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.factory.methods.fast.greedy import first_plan
 from stochmaint.factory.methods.fast.incumbent import Found, Incumbent
-from stochmaint.factory.methods.fast.plant import Plant, Wear, assemble
+from stochmaint.factory.methods.fast.plant import Plant, Wear, assemble, within_usable_starts
 from stochmaint.models.factory.problem import ComponentType, FactoryProblem
 from stochmaint.models.redundancy import THRESHOLD_TOLERANCE
 
@@ -22,7 +22,7 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
         from stochmaint.solvers.other import find_solver
 
         find_solver(run.options.solver)  # Most searches end without it; refuse a wrong name anyway.
-    plant = plant_of(problem)
+    plant = within_usable_starts(plant_of(problem))
     incumbent = Incumbent(problem, plant, run)
     if (schedule := first_plan(plant)) is not None:
         incumbent.offer(Found.of(plant, schedule))

@@ -98,7 +98,7 @@ def assemble(processes: Sequence[Sequence[Wear]], max_actions: int, cap: int) ->
     # Limits that can never bind are cut down to size, as they dimension tables.
     cap = min(cap, int(size.sum()))
     types = np.repeat([len(kinds) for kinds in processes], systems).tolist()
-    plant = Plant(
+    return Plant(
         first_system=_offsets(systems),
         first_group=_offsets(types),
         process_of=np.repeat(np.arange(len(systems)), systems),
@@ -113,18 +113,21 @@ def assemble(processes: Sequence[Sequence[Wear]], max_actions: int, cap: int) ->
         levels=np.array(levels, dtype=float),
         need=np.array(need, dtype=np.int64),
         allow=np.array(allow, dtype=np.int64),
-        max_actions=max_actions,
+        max_actions=min(max_actions, cap * operating.shape[1]),
         cap=cap,
     )
-    return plant._replace(max_actions=min(max_actions, _most_starts(plant)))
 
 
-def _most_starts(plant: Plant) -> int:
-    """Before any period, only the starts that the heaviest wear brings about; then the cap."""
+def within_usable_starts(plant: Plant) -> Plant:
+    """Cut the budget down to the starts that the threshold rule and the cap leave room for.
+
+    Before any period these are at most the ones that the heaviest wear brings about.
+    """
     heaviest = np.maximum(plant.operating, plant.standby[:, None]).clip(min=0) + TIE
     starts = plant._replace(operating=heaviest).starts_of(np.full(heaviest.shape, -1))
     before = np.append(0, starts.sum(axis=0).cumsum())
-    return int((before + plant.cap * np.arange(len(before))[::-1]).min())
+    usable = int((before + plant.cap * np.arange(len(before))[::-1]).min())
+    return plant._replace(max_actions=min(plant.max_actions, usable))
 
 
 def _offsets(counts: Sequence[int]) -> Integers:
