@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from stochmaint.base.compiled import jit
 from stochmaint.base.errors import InputError
 from stochmaint.base.numbers import Floats
+from stochmaint.models.replacement.lives import sampled_rises
 from stochmaint.models.replacement.system import Flags, Integers, System
 from stochmaint.models.replacement.units import Wear
 from stochmaint.scenario_gen.gamma import GammaProcess
@@ -74,12 +75,12 @@ class Simulator:
         return [self.block_size] * full + [rest] * (rest > 0)
 
     def draw(self, windows: int, paths: int, rng: np.random.Generator) -> Floats:
-        """Rises, or for a lifetime exponential draws. Neither depends on the state."""
+        """Rises, or for a lifetime exponential draws. Traced wear gets those of a worn unit."""
         drawn = rng.standard_gamma(self._shapes, (windows, paths, self.system.size)) * self._scales
         for i, unit in self._others.items():
             drawn[..., i] = unit.process.sample(unit.window, rng, (windows, paths)) / unit.threshold
         for i, traced in self.system.traced.items():
-            drawn[..., i] = rng.choice(traced.rises_near(0.7), (windows, paths))
+            drawn[..., i] = rng.choice(traced.pool.rises_near(), (windows, paths))
         return drawn
 
     def follow(
@@ -124,8 +125,9 @@ class Simulator:
         lives = {}
         for i, unit in self.system.traced.items():
             count, steps = self._life_table(unit)
-            today = unit.lives(paths, steps, rng, new=False)
-            later = unit.lives((count - 1) * paths, steps, rng)
+            scale = unit.window, unit.threshold
+            today = sampled_rises(unit.process, *scale, (paths, steps), rng)
+            later = sampled_rises(unit.pool.law, *scale, ((count - 1) * paths, steps), rng)
             lives[i] = np.vstack([today, later]).reshape(count, paths, steps)
         return lives
 

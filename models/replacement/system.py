@@ -1,13 +1,15 @@
 """A replacement problem as arrays, with time in windows and each component as one state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.errors import OutOfTime
 from stochmaint.base.numbers import Floats
+from stochmaint.models.replacement.chains import Chain
 from stochmaint.models.replacement.problem import ReplacementProblem
 from stochmaint.models.replacement.units import TracedWear, Unit, unit_of
 
@@ -93,9 +95,19 @@ class System:
     @cached_property
     def steps(self) -> tuple[Integers, Floats, Floats, Floats]:
         """The length of each component's `Step`, and then its tables, as rows."""
-        points, hazard, downtime = zip(*(unit.step() for unit in self.units), strict=True)
+        count = 257 if self.size <= 200 else 65
+        points, hazard, downtime = zip(*(unit.step(count) for unit in self.units), strict=True)
         counts = np.array([len(row) for row in points])
         return counts, as_rows(points), as_rows(hazard), as_rows(downtime)
+
+    def chains(self, nodes: int, stop: Callable[[], bool], lattice: int = 0) -> list[Chain]:
+        """With a `lattice`, lower chains."""
+        chains = []
+        for unit in self.units:
+            if stop():
+                raise OutOfTime
+            chains.append(unit.lower_chain(nodes, lattice) if lattice else unit.chain(nodes))
+        return chains
 
     def forced(self, states: Floats) -> Flags:
         """The components that must be replaced when found in these states."""

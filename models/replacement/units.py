@@ -5,25 +5,24 @@ to the failure threshold, and 1 or more is failed. For a lifetime it is the age,
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochmaint.base.intervals import stream
 from stochmaint.base.numbers import Floats
 from stochmaint.models.replacement.chains import Chain, minorant, shared
+from stochmaint.models.replacement.lives import LONGEST_LIFE, Pool, pooled, typical_life
 from stochmaint.models.replacement.problem import Component
 from stochmaint.scenario_gen.law import Process
 from stochmaint.scenario_gen.lifetimes import Lifetime
 
 NEGLIGIBLE = 1e-13
 """Ages that are reached with a lower probability count as the oldest age that is kept."""
-LONGEST_LIFE = 100_000
 _EVEN_AGES = 1024
-_SAMPLED_STEPS, _NEAREST_STEPS = 400_000, 2000
 
 
 class Step(NamedTuple):
@@ -51,9 +50,7 @@ class Wear:
     @cached_property
     def life(self) -> float:
         """Roughly, the number of windows that a new unit lasts."""
-        windows = np.geomspace(1, LONGEST_LIFE, 61)
-        failed = self.process.new().failure_probability(windows * self.window, self.threshold)
-        return float(windows[min(np.searchsorted(failed, 0.6), 60)])
+        return typical_life(self.process, self.window, self.threshold)
 
     def risk(self, states: ArrayLike) -> Floats:
         """The chance of being failed a window later."""
@@ -77,15 +74,15 @@ class Wear:
         risk, width = self._lattice(count, 8 * lattice)
         levels = np.linspace(0.0, 1.0, (count - 1) * math.ceil(lattice / count) + 1)
         return self._chain(
-            minorant(self._tail(risk[:-1], width), count),
+            minorant(self._tail(risk[:-1], width), count - 1),
             minorant(risk, count - 1),
             minorant(self._downtime(levels), count - 1),
         )
 
-    def step(self) -> Step:
+    def step(self, count: int) -> Step:
         margins = np.geomspace(1e-9, 1.0, 64)
         reach = margins[min(np.count_nonzero(self.risk(1 - margins) > 1e-10), 63)]
-        points = 1 - reach * np.linspace(1.0, 0.0, 257) ** 2
+        points = 1 - reach * np.linspace(1.0, 0.0, count) ** 2
         return Step(points, np.zeros(len(points)), self._downtime(points))
 
     def _margins(self, states: ArrayLike) -> Floats:
@@ -101,16 +98,16 @@ class Wear:
 
     @staticmethod
     def _tail(steps: Floats, width: int) -> Floats:
-        """The chance of ending above a node, from a whole threshold below it to a cell above it.
+        """The chance of ending above a node, from the levels up to a cell above that node.
 
         Sharing between two nodes makes that the mean of the rise's survival function over a cell.
         """
-        sums = np.cumsum(np.concatenate([np.zeros(width + 1), steps, np.ones(width)]))
+        sums = np.cumsum(np.concatenate([[0.0], steps, np.ones(width)]))
         return np.asarray(np.clip((sums[width:] - sums[:-width]) / width, 0.0, 1.0))
 
     def _chain(self, tail: Floats, risk: Floats, downtime: Floats) -> Chain:
         count = len(risk)
-        offsets = np.arange(count)[:, None] - np.arange(count - 1) + count - 1
+        offsets = np.arange(count)[:, None] - np.arange(count - 1) + count - 2
         tails = np.column_stack([np.append(tail, np.ones(count))[offsets], risk])
         return Chain.from_tails(np.minimum.accumulate(tails, axis=1), downtime, self.start)
 
@@ -123,51 +120,26 @@ class TracedWear(Wear):
     pools the steps that new units of any age and pace take from near each node.
     """
 
-    def lives(self, count: int, steps: int, rng: np.random.Generator, new: bool = True) -> Floats:
-        """Each life's rises in a row; of new units, or of today's unit from today."""
-        law = self.process.new() if new else self.process
-        rises = law.sample_steps(np.full(steps, self.window), count, rng) / self.threshold
-        return np.asarray(np.clip(np.nan_to_num(rises, nan=1e6), -1e6, 1e6))
+    @cached_property
+    def pool(self) -> Pool:
+        law = self.process.new()
+        make = pooled if isinstance(law, Hashable) else pooled.__wrapped__
+        return make(law, self.window, self.threshold)
 
-    def rises_near(self, state: float) -> Floats:
-        levels, rises = self._pooled
-        count = min(_NEAREST_STEPS, len(levels))
-        first = np.clip(np.searchsorted(levels, state) - count // 2, 0, len(levels) - count)
-        return rises[first : first + count]
+    @cached_property
+    def life(self) -> float:
+        return self.pool.life
 
     def risk(self, states: ArrayLike) -> Floats:
-        given = np.asarray(states, dtype=float)
-        return np.where(given >= 1, 1.0, np.interp(given, self._fine.nodes, self._fine.risk[:-1]))
+        given, chain = np.asarray(states, dtype=float), self.pool.chain(129)
+        return np.where(given >= 1, 1.0, np.interp(given, chain.nodes, chain.risk[:-1]))
 
     def chain(self, count: int) -> Chain:
-        transition, downtime = np.eye(count + 1), np.ones(count + 1)
-        nodes = self.grid(count)
-        for row, node in enumerate(nodes):
-            rises = self.rises_near(node)
-            ends = np.maximum(node + rises, 0.0)
-            below, share = np.divmod(np.where(ends >= 1, count, ends * (count - 1)), 1.0)
-            states = np.concatenate([below, below + (share > 0)]).astype(int)
-            weights = np.concatenate([1 - share, share]) / len(rises)
-            transition[row] = np.bincount(states, weights, count + 1)
-            downtime[row] = np.sum((ends[ends > 1] - 1) / rises[ends > 1]) / len(rises)
-        return Chain(nodes, transition, downtime, shared(nodes, self.start, self.start >= 1))
+        chain = self.pool.chain(count)
+        return replace(chain, start=shared(chain.nodes, self.start, self.start >= 1))
 
-    def step(self) -> Step:
+    def step(self, count: int) -> Step:
         return Step(np.arange(2.0), np.zeros(2), np.zeros(2))
-
-    @cached_property
-    def _fine(self) -> Chain:
-        return self.chain(129)
-
-    @cached_property
-    def _pooled(self) -> tuple[Floats, Floats]:
-        steps = math.ceil(3 * self.life) + 2
-        rises = self.lives(max(_SAMPLED_STEPS // steps, 4), steps, stream(0))
-        levels = np.cumsum(rises, axis=1) - rises
-        working = np.maximum.accumulate(levels, axis=1) < 1
-        order = np.argsort(levels[working], kind="stable")
-        kept = order[:: max(len(order) // (20 * _NEAREST_STEPS), 1)]
-        return levels[working][kept], rises[working][kept]
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,7 +190,7 @@ class Ageing:
         risk, downtime = least(self.risk(later)), least(self._downtime(later))
         return self._chain(ages, risk, downtime, math.floor(self.start), False)
 
-    def step(self) -> Step:
+    def step(self, count: int) -> Step:
         hazard = -np.log1p(-np.minimum(self.risk(self._points), 1 - 1e-16))
         return Step(self._points, hazard, self._downtime(self._points))
 

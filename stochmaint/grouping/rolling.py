@@ -16,7 +16,8 @@ from stochmaint.models.grouping.curves import renewal_of
 from stochmaint.models.grouping.problem import Component, GroupingProblem
 from stochmaint.models.replacement.conversion import repeated
 from stochmaint.models.replacement.system import System
-from stochmaint.replacement.rules.two_stage import ExpectedValue, Individual, Outlook, TwoStage
+from stochmaint.replacement.rules.outlook import Outlook
+from stochmaint.replacement.rules.two_stage import ExpectedValue, Individual, TwoStage
 from stochmaint.replacement.sampling import PRICING, Experiment
 from stochmaint.replacement.studies import PolicyComparison, tabulate
 
@@ -60,8 +61,9 @@ def simulate(
                 f"{system.size} components; raise it, or use more windows"
             )
         alone = [_alone(data, component) for component in data.components]
-        outlook = Outlook.of(system, data.windows, data.discretization, alone)
-        rules = TwoStage(outlook, data.cvar), ExpectedValue(outlook), Individual(outlook)
+        outlook = Outlook.of(system, data.windows, alone)
+        stochastic = TwoStage(outlook, data.discretization, data.cvar)
+        rules = stochastic, ExpectedValue(outlook), Individual(outlook)
         run = Run(Options(seed=given.seed, threads=threads), display=display)
         totals = Experiment(system, np.ones(given.periods), run).totals(rules, given.paths, PRICING)
     assert totals is not None

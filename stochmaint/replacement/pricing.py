@@ -17,14 +17,16 @@ from stochmaint.models.replacement.checker import expected_cost
 from stochmaint.models.replacement.plan import ReplacementPlan
 from stochmaint.models.replacement.problem import ReplacementProblem
 from stochmaint.models.replacement.simulator import COSTS, COUNTS
+from stochmaint.models.replacement.system import System
 from stochmaint.replacement import sampling
 from stochmaint.replacement.policies import Policy
 from stochmaint.replacement.rules.grid import SavedRule
+from stochmaint.replacement.rules.outlook import Outlook
 from stochmaint.replacement.rules.table import JointTable
-from stochmaint.replacement.rules.two_stage import ExpectedValue, Outlook
+from stochmaint.replacement.rules.two_stage import ExpectedValue, is_quick
 from stochmaint.replacement.sampling import PRICING, Experiment, cost_of
 
-_STEPS, _STEPS_BESIDE_EXACT, _VSS_STEPS, _CAPPED_VSS_WINDOWS = 12e6, 2e5, 1e6, 5000
+_STEPS, _STEPS_BESIDE_EXACT, _VSS_STEPS, _CAPPED_VSS_WINDOWS = 10e6, 1e5, 5e5, 5000
 _TRACED_SHARE = 0.25
 
 
@@ -42,7 +44,11 @@ def priced(
     with mpi.alone():
         totals = _simulated(rule, run, _STEPS if known is None else _STEPS_BESIDE_EXACT)
         saving = _saving(rule, run, totals.shape[1])
-    cost = mean_estimate(cost_of(totals[0])) if known is None else Estimate(known, known, known)
+    cost = (
+        _estimate(rule.system, cost_of(totals[0]))
+        if known is None
+        else Estimate(known, known, known)
+    )
     columns = [mean_estimate(column) for column in totals[0].T]
     rates = dict(zip(COUNTS[:3], columns[len(COSTS) :], strict=False))
     intervals = {name: (rate.low, rate.high) for name, rate in rates.items()}
@@ -62,6 +68,17 @@ def priced(
         confidence=Confidence(LEVEL, cost.low, cost.high, totals.shape[1], intervals=intervals),
         metrics=metrics or {},
     )
+
+
+def _estimate(system: System, costs: Floats) -> Estimate:
+    """Where all paths cost the same, up to 3 in their number may still differ (the rule of 3)."""
+    found = mean_estimate(costs)
+    if found.high - found.low > 1e-5 * found.value:
+        return found
+    each = system.preparation + system.renewal[:, 1] + system.downtime + system.inspection
+    most = (system.setup + each.sum()) * (system.periods or system.per_objective)
+    unseen, value = min(3 / len(costs), 1.0), found.value
+    return Estimate(value, found.low - unseen * found.low, found.high + unseen * (most - value))
 
 
 def _exact_cost(rule: SavedRule, run: Run) -> float | None:
@@ -96,14 +113,12 @@ def _grace(run: Run) -> Run:
 def _saving(rule: SavedRule, run: Run, most_paths: int) -> Estimate | None:
     """Against the expected-value plan made again at every window, on the same paths."""
     system = rule.system
-    if run.time_left() < 0.01 * system.size:
-        return None
     try:
-        rival = ExpectedValue(Outlook.of(system))
-    except InputError:
+        rival = ExpectedValue(Outlook.of(system, stop=run.should_stop))
+    except (InputError, OutOfTime):
         return None
     experiment = Experiment.of(system, run)
-    steps = _VSS_STEPS if rival.outlook.sets is not None else _CAPPED_VSS_WINDOWS * system.size
+    steps = _VSS_STEPS if is_quick(rival.outlook) else _CAPPED_VSS_WINDOWS * system.size
     paths = min(experiment.paths_for(steps, fewest=8), most_paths)
     totals = experiment.totals([rule, rival], paths, PRICING)
     return None if totals is None else mean_estimate(np.diff(cost_of(totals), axis=0)[0])

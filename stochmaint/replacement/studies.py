@@ -16,12 +16,14 @@ from stochmaint.core import mpi
 from stochmaint.core.progress import Display
 from stochmaint.core.result import Result
 from stochmaint.core.run import Options, Run
+from stochmaint.models.grouping.problem import Discretization
 from stochmaint.models.replacement.problem import ReplacementProblem
 from stochmaint.models.replacement.simulator import COSTS, COUNTS, Rule
 from stochmaint.models.replacement.system import Flags, System
 from stochmaint.replacement.methods.fast import tuned_thresholds
 from stochmaint.replacement.policies import Policy, Scale, policy, restored
-from stochmaint.replacement.rules.two_stage import ExpectedValue, Individual, Outlook, TwoStage
+from stochmaint.replacement.rules.outlook import Outlook
+from stochmaint.replacement.rules.two_stage import ExpectedValue, Individual, TwoStage
 from stochmaint.replacement.sampling import PRICING, Experiment, cost_of
 from stochmaint.reports.summary import Section, as_html, as_text
 
@@ -29,11 +31,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLANS: dict[str, Callable[[Outlook], Rule]] = {
-    "two_stage": TwoStage,
+    "two_stage": lambda outlook: TwoStage(outlook, Discretization()),
+    "two_stage_means": lambda outlook: TwoStage(outlook, Discretization(method="bracket_mean")),
     "expected_value": ExpectedValue,
     "individual": Individual,
 }
 NAMED = ("best", "thresholds", *_PLANS)
+_USUAL = tuple(name for name in NAMED if name != "two_stage_means")
 _STEPS = 400_000
 
 
@@ -104,7 +108,7 @@ def tabulate(
 
 def compare(
     problem: ProblemSource | Result,
-    policies: Sequence[Any] | Mapping[str, Any] = NAMED,
+    policies: Sequence[Any] | Mapping[str, Any] = _USUAL,
     *,
     paths: int | None = None,
     seed: int = 0,
@@ -116,10 +120,11 @@ def compare(
     Args:
         problem: A problem, or a result, whose policy is then "best".
         policies: A list, or a dictionary by label. The first is set against the others. Each is:
-            a name ("best", "thresholds", "two_stage", "expected_value" or "individual"); a result
-            or its `Policy`; an object with `prepare(levels)` and `maintain(levels, prepared)`, or
-            a pair of such functions; or `prepare` alone, to renew all that it prepares. Your own
-            functions get arrays with a row for each path, and `window=` if they take it.
+            a name ("best", "thresholds", "two_stage", "two_stage_means", "expected_value" or
+            "individual"); a result or its `Policy`; an object with `prepare(levels)` and
+            `maintain(levels, prepared)`, or a pair of such functions; or `prepare` alone, to renew
+            all that it prepares. Your own functions get arrays with a row for each path, and
+            `window=` if they take it.
         paths: By default, enough for intervals of about 1%.
         seed: The seed of every random draw.
         threads: By default all cores, but one if a policy is your own.

@@ -25,6 +25,8 @@ class ExactSettings(Data):
 class FastSettings(Data):
     policy: Literal["best", "pieces", "thresholds"] = "best"
     """The kind of policy. By default the best in a trial, a coarse joint table among them."""
+    effort: Annotated[Positive, Field(ge=0.01, le=16)] = 1.0
+    """Multiplies the work spent on the policy and on the bounds."""
 
 
 def states_of(system: System, nodes: int) -> int:

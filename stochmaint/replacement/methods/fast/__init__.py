@@ -15,46 +15,57 @@ from stochmaint.replacement.rules.grid import SavedRule
 from stochmaint.replacement.rules.thresholds import Thresholds
 from stochmaint.replacement.sampling import Experiment
 
-_TUNING_STEPS, _TRIAL_STEPS, _JOINT_WORK = 4e5, 3e6, 2.5e9
+_TUNING_STEPS, _TRIAL_STEPS, _JOINT_WORK = 1e6, 2e6, 2.5e9
 _MOST_TUNED = 200
-"""With more components, thresholds are tuned only on request: they have never come close."""
+"""With more components, thresholds are tuned only on request, as they are then far behind."""
 
 
 def solve(problem: ReplacementProblem, run: Run) -> Solution:
-    system, wanted = System.of(problem), run.settings.policy
+    system, wanted, effort = System.of(problem), run.settings.policy, run.settings.effort
     bounds: dict[str, float | None] = {}
     rules: list[SavedRule] = []
 
     def part(share: float) -> Run:
         return run.sub_run(share * run.time_left())
 
+    def proven() -> dict[str, float]:
+        return {f"{name}_bound": bound for name, bound in bounds.items() if bound is not None}
+
+    if nodes := _joint_nodes(system, effort):
+        table, bounds["joint"] = exact.optimize(system, nodes, part(0.3))
+        rules += [table] if table and wanted == "best" else []
+        if rules and all(unit.exact_nodes <= nodes for unit in system.units):
+            return priced(problem, rules[0], run, bounds["joint"], proven())
     with mpi.alone():
-        if wanted != "thresholds":
-            rules += training.train(system, part(0.35))
-        if system.size <= sizes.MOST_COMPONENTS:
-            nodes = sizes.finest(system, _JOINT_WORK, 200)
-            if (
-                nodes >= sizes.fewest_nodes(system) * 2 // 3
-                and sizes.gigabytes_of(system, nodes) < 1
-            ):
-                table, bounds["joint"] = exact.optimize(system, nodes, part(0.4))
-                rules += [table] if table and wanted == "best" else []
-        if not system.traced:
-            relaxations = {"schedule": schedules.bound, "cluster": clusters.bound}
-            for name, relaxation in relaxations.items():
-                with suppress(OutOfTime):
-                    bounds[name] = relaxation(system, part(0.4)) if system.size > 1 else None
-                    run.report(bound=bounds[name])
-        if wanted == "thresholds" or (wanted == "best" and system.size <= _MOST_TUNED) or not rules:
-            rules.append(tuned_thresholds(system, part(0.3)))
+        with suppress(OutOfTime):
+            rules += training.train(system, part(0.35), effort) if wanted != "thresholds" else []
+        with suppress(OutOfTime):
+            if not system.traced and system.size > 1:
+                bounds["schedule"] = schedules.bound(system, part(0.55), effort)
+        with suppress(OutOfTime):
+            if not system.traced:
+                rival = max(proven().values(), default=0.0)
+                bounds["cluster"] = clusters.bound(system, part(0.3), effort, rival)
+        run.report(bound=max(proven().values(), default=None))
+        if not rules or (wanted == "best" and system.size <= _MOST_TUNED):
+            rules.append(tuned_thresholds(system, part(0.3), effort / 4 if rules else effort))
         trial = Experiment.of(system, part(0.4), length=2)
-        costs = trial.means(rules, trial.paths_for(_TRIAL_STEPS, 8)) if len(rules) > 1 else None
-    proven = {f"{name}_bound": bound for name, bound in bounds.items() if bound is not None}
+        paths = trial.paths_for(_TRIAL_STEPS * effort, 8)
+        costs = trial.means(rules, paths) if len(rules) > 1 else None
     best = rules[0 if costs is None else int(costs.argmin())]
-    return priced(problem, best, run, max(proven.values(), default=None), proven)
+    return priced(problem, best, run, max(proven().values(), default=None), proven())
 
 
-def tuned_thresholds(system: System, run: Run) -> Thresholds:
+def tuned_thresholds(system: System, run: Run, effort: float = 1.0) -> Thresholds:
     experiment = Experiment.of(system, run, length=2)
-    paths = experiment.paths_for(_TUNING_STEPS, 4)
+    paths = experiment.paths_for(_TUNING_STEPS * effort, 4)
     return Thresholds.untuned(system).tuned(lambda rules: experiment.means(rules, paths))
+
+
+def _joint_nodes(system: System, effort: float) -> int:
+    """The nodes of a coarse table over all components together, or 0 if none is of use."""
+    if system.size > sizes.MOST_COMPONENTS:
+        return 0
+    nodes = sizes.finest(system, _JOINT_WORK * effort, 256)
+    useful = nodes >= sizes.fewest_nodes(system) * 2 // 3 and sizes.gigabytes_of(system, nodes) < 1
+    return nodes * useful

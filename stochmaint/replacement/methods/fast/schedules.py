@@ -20,28 +20,32 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stochmaint.base.errors import OutOfTime
 from stochmaint.base.numbers import Floats
 from stochmaint.core.run import Run
 from stochmaint.models.replacement.chains import stacked
 from stochmaint.models.replacement.system import System
 
 _TINY = 1e-300
-_WORK, _MOST_NUMBERS = 1.2e8, 1.5e6
+_WORK, _MOST_NUMBERS = 3e7, 1.5e6
 _ROUNDS, _PASSES = 130, 40
 
 
-def bound(system: System, run: Run) -> float | None:
+def bound(system: System, run: Run, effort: float = 1.0) -> float | None:
     """None if the horizon is too long for so many components."""
     life, rounds = float(np.median(system.lives)), _PASSES * (system.periods or 0) or _ROUNDS
-    nodes = 96 if system.size <= 200 else 48
+    nodes = 96 if system.size <= 200 * effort else 48
     widest = max(min(unit.exact_nodes, nodes) for unit in system.units)
     numbers = min(_WORK / rounds, _MOST_NUMBERS / (system.periods or 1)) / (system.size * widest)
-    if numbers < 2:
+    if system.size * widest * (system.periods or 1) > _MOST_NUMBERS / 2:
         return None
-    if run.time_left() < 0.01 * system.size:
-        raise OutOfTime
-    relaxation = _Relaxation(system, nodes, int(min(math.log2(numbers), life + 2, 7)), run)
+    ahead = int(
+        np.clip(
+            math.log2(numbers * effort),
+            1 + (not system.periods),
+            min(life + 1, 6 + math.log2(1 + effort)),
+        )
+    )
+    relaxation = _Relaxation(system, nodes, ahead, run)
     return relaxation.over_horizon() if system.periods else relaxation.in_long_run()
 
 
@@ -61,7 +65,9 @@ class _Stage:
 class _Relaxation:
     def __init__(self, system: System, nodes: int, ahead: int, run: Run) -> None:
         self.system, self.run, self.ahead, self.plans = system, run, ahead, 2**ahead
-        chains = [u.lower_chain(nodes, min(400_000 // system.size, 4096)) for u in system.units]
+        chains = system.chains(
+            nodes, run.should_stop, int(np.clip(200_000 / system.size, 400, 4096))
+        )
         self.chain = stacked(chains)
         self.lifted = [i for i, c in enumerate(chains) if system.replace_failed and not c.exact]
         self.shape = (system.size, self.chain.nodes.shape[1] + 1, self.plans)
@@ -140,7 +146,7 @@ class _Relaxation:
         seen -= stage.control
         lowest = seen.min(axis=1, keepdims=True)
         # A smaller exponent only lowers the bound, and this keeps the arithmetic finite.
-        exponents = np.minimum(theta * (seen - lowest), 600.0).reshape(size, states, -1)
+        exponents = np.minimum(theta * (seen - lowest), 200.0).reshape(size, states, -1)
         tilts = np.exp(-exponents)
         means = transition @ tilts + _TINY
         costs = lowest - np.log(means).reshape(seen.shape) / theta

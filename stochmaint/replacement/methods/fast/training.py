@@ -21,36 +21,35 @@ from stochmaint.replacement.rules.grid import Singles
 from stochmaint.replacement.rules.pieces import PIECES, Pieces
 from stochmaint.replacement.sampling import TRAINING
 
-_STATES, _FEWEST_SAMPLES, _MOST_SAMPLES = 250_000, 48, 1024
+_STATES, _FEWEST_SAMPLES, _MOST_SAMPLES = 100_000, 32, 1024
 _EXPLORATION, _PASSES, _MOST_NUMBERS = 0.03, 12, 6_000_000
 _MOST_STAGES, _MOST_ROUNDS = 64, 600
 
 
-def train(system: System, run: Run) -> list[Pieces]:
+def train(system: System, run: Run, effort: float = 1.0) -> list[Pieces]:
     """The fitted rule, and that of half way; fewer if the time runs out."""
-    if run.time_left() < 0.003 * system.size:
-        return []
-    trainer = _Trainer(system, run)
+    trainer = _Trainer(system, run, effort)
     return trainer.over_horizon() if system.periods else trainer.in_long_run()
 
 
 class _Trainer:
-    def __init__(self, system: System, run: Run) -> None:
+    def __init__(self, system: System, run: Run, effort: float) -> None:
         self.system, self.run, self.rng = system, run, stream(run.options.seed, TRAINING)
         nodes = int(np.clip(3 * system.lives.max(), 47, 127 if system.size <= 200 else 47))
-        self.chain = stacked([unit.chain(nodes) for unit in system.units])
+        self.chain = stacked(system.chains(nodes, run.should_stop))
         self.simulator = Simulator(system, np.zeros(1))
         table = (system.size, self.chain.nodes.shape[1] + 1, PIECES)
         affordable = max(_MOST_NUMBERS // int(np.prod(table)), 8)
         self.stages = min(system.periods or 0, _MOST_STAGES, affordable)
         states = _STATES * min(1, 10 / (self.stages or 1))
-        self.samples = int(np.clip(states / system.size / PIECES, _FEWEST_SAMPLES, _MOST_SAMPLES))
+        samples = effort * min(states / system.size / PIECES, _MOST_SAMPLES)
+        self.samples = max(int(samples), _FEWEST_SAMPLES)
         values, benefits = np.zeros((2, self.stages + 1, *table), dtype=np.float32)
         setup = np.array([system.setup])
         self.rule = Pieces(system, self.chain.nodes, values, benefits, system.renewal, setup)
 
     def in_long_run(self) -> list[Pieces]:
-        rounds = int(np.clip(8 * self.system.lives.max(), 80, _MOST_ROUNDS))
+        rounds = int(np.clip(6 * self.system.lives.max(), 60, _MOST_ROUNDS))
         states, found = self._scattered(), []
         for number in range(rounds):
             if self.run.should_stop():
@@ -153,15 +152,14 @@ def _responses(
         for k in range(PIECES):
             least[sample] = min(least[sample], stay[sample, k], visit[sample, k])
         constants[sample // count] += least[sample] / count
-    left = np.empty(states, np.float32)
+    left, offsets = np.empty(states, np.float32), np.empty(PIECES, np.float32)
     for i in range(size):
+        own_values = values[i]
         for sample in range(len(positions)):
             position, group = positions[sample, i], sample // count
             node = min(int(position), states - 2)
             share, cost = position - node, renewal[i, int(position == failed)]
-            is_forced, renewed = replace_failed and position == failed, np.inf
-            for state in range(states):
-                left[state] = np.inf
+            is_forced, renewed, broken = replace_failed and position == failed, np.inf, np.inf
             for k in range(PIECES):
                 kept = (1 - share) * values[i, k, node] + share * values[i, k, node + 1]
                 saving = (kept - values[i, k, 0] - cost) * prepared[sample, i]
@@ -171,16 +169,22 @@ def _responses(
                 own = values[i, k, 0] + cost + price if in_visit else kept
                 others = visit[sample, k] - own - least[sample]
                 renewed = min(renewed, others + price + values[i, k, 0])
-                others = min(others, stay[sample, k] - kept - least[sample])
-                offset = np.float32(others)
-                for state in range(states):
-                    left[state] = min(left[state], offset + values[i, k, state])
-            broken = renewed + renewal[i, 1]
+                if replace_failed and price == np.inf:  # A forced replacement may pass the cap.
+                    price = 0.0
+                broken = min(broken, others + price + values[i, k, 0] + renewal[i, 1])
+                offsets[k] = min(others, stay[sample, k] - kept - least[sample])
+            for state in range(states):
+                best = offsets[0] + own_values[0, state]
+                for k in range(1, PIECES):
+                    option = offsets[k] + own_values[k, state]
+                    best = option if option < best else best
+                left[state] = best
             unprepared, ready = seen[i, group, 0], seen[i, group, 1]
             working, weight = np.float32(renewed + renewal[i, 0]), np.float32(1 / count)
             for state in range(failed):
                 unprepared[state] += weight * left[state]
-                ready[state] += weight * min(left[state], working)
+            for state in range(failed):
+                ready[state] += weight * (left[state] if left[state] < working else working)
             unprepared[failed] += weight * (
                 broken + preparation[i] if replace_failed else left[failed]
             )
