@@ -54,6 +54,7 @@ def uncertain_fleet() -> Problem:
 
 def cases() -> list[Case]:
     grouping, factory, line = sm.grouping.generate, sm.factory.generate, sm.line.generate_family
+    replacement = sm.replacement.generate
     return [
         Case("fleet", "1,200 × 90 × 12", partial(sm.fleet.generate, 1200, 90), CERTAIN),
         Case("fleet", "8 × 15 × 1,000", long_subsea, CERTAIN),
@@ -69,6 +70,8 @@ def cases() -> list[Case]:
             ("fast",),
         ),
         Case("line", "50 × 52, short lives", partial(line, "short_lives", stages=50)),
+        Case("replacement", "4 components", partial(replacement, 4), ("exact",)),
+        Case("replacement", "1,000 components", partial(replacement, 1000), ("fast",)),
         Case("opportunistic", "150 components", partial(sm.opportunistic.generate, 150)),
     ]
 

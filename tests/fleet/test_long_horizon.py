@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import stochmaint as sm
 from stochmaint.core.run import Run
 from stochmaint.fleet.methods import fast
+from stochmaint.fleet.methods.bounds import counting_bound
 from stochmaint.fleet.methods.long_horizon.facilities import facility_bounds
 from stochmaint.fleet.methods.long_horizon.rescheduling import Rescheduling
 from stochmaint.fleet.methods.long_horizon.stops import Components, good_stops, least_cost
@@ -60,9 +61,12 @@ def test_bounds_and_plans_lie_either_side_of_the_optimum(problem, money):
     assume(best is not None)
     arrays = FleetArrays.of(rescaled(problem, money))
     assume((arrays.deadline < arrays.periods).any())
-    assert max(facility_bounds(arrays, Run())) <= money * best * (1 + 1e-9)
+    bounds = [counting_bound(arrays), *facility_bounds(arrays, Run())]
+    assert max(bounds) <= money * best * (1 + 1e-9)
     found = Incumbent(arrays, Run())
-    Rescheduling(found).improve(found.run, patience=5)
+    search = Rescheduling(found)
+    search.construct()
+    search.improve(found.run, patience=5)
     if found.schedule is not None:
         checked = sm.evaluate(problem, arrays.plan(found.schedule))
         assert checked.objective == pytest.approx(found.cost / money)
@@ -72,13 +76,32 @@ def test_one_facility_is_proven_without_a_solver(monkeypatch):
     kinds = [kind(f"K{life}", design_life=life) for life in (6, 9, 14)]
     problem = fleet([[4, 7, 12]], kinds, periods=30, startup_cost=4)
     exact = sm.solve(problem)
-    monkeypatch.setattr(fast, "LONG_HORIZON", 0)
+    monkeypatch.setattr(fast, "MANY_REPEATS", 0)
     monkeypatch.delattr(fast, "_Tree")
     result = sm.solve(problem)
     assert (result.status, result.objective) == ("optimal", pytest.approx(exact.objective))
 
 
-def test_subsea_over_1000_periods_gets_a_close_plan_and_bound():
-    result = sm.solve(Path(__file__).parent / "subsea-1000-periods.toml", gap=0.07)
+@pytest.mark.parametrize("seed", range(4))
+def test_bounds_hold_after_periods_have_passed(seed):
+    random = np.random.default_rng(seed)
+    kinds = [
+        kind(f"K{life}", design_life=life, repair_time=random.choice([0.5, 1, 2.5]))
+        for life in range(6, 11)
+    ]
+    kinds[3]["requires"] = ["K10"]
+    ruls = random.integers(5, 14, (2, 5)).tolist()
+    under_way = [{"facility": "A", "component": "K6", "period": 2}]
+    executed = {"periods": 2, "maintenance": under_way, "rul": ruls}
+    problem = fleet(ruls, kinds, periods=14, startup_cost=4, executed=executed)
+    arrays, best = FleetArrays.of(problem), sm.solve(problem, model=sm.build(problem, "fast"))
+    bounds = [counting_bound(arrays), *facility_bounds(arrays, Run())]
+    assert max(bounds) <= best.objective * (1 + 1e-9)
+
+
+def test_subsea_over_1000_periods_gets_a_close_plan_and_bound(monkeypatch):
+    monkeypatch.setattr(fast, "_PATIENCE", 0)
+    monkeypatch.delattr(fast, "_Tree")
+    result = sm.solve(Path(__file__).parent / "subsea-1000-periods.toml", gap=0.05)
     assert result.status == "optimal"
-    assert result.objective < 2160
+    assert result.objective < 2180

@@ -22,7 +22,7 @@ def repairs_needed(fleet: FleetArrays, t: int) -> Integers:
 
 def counting_bound(fleet: FleetArrays) -> float:
     by_facility = fleet.sunk_cost + float(counted_costs(fleet, stop_prices(fleet)).sum())
-    return max(by_facility, _whole_fleet_bound(fleet))
+    return max(by_facility, _whole_fleet_bound(fleet), _downtime_bound(fleet))
 
 
 def most_stopped(fleet: FleetArrays) -> Floats:
@@ -57,6 +57,24 @@ def _least_shares(fleet: FleetArrays) -> Floats:
     needed = repairs_needed(fleet, fleet.periods - 1) > 0
     shortest = np.where(needed, fleet.outage[:, 0], np.inf).min(axis=1, keepdims=True)
     return np.where(shortest < np.inf, np.maximum(shortest - fleet.carried, 0), np.nan)
+
+
+def _downtime_bound(fleet: FleetArrays) -> float:
+    """For repairs of unequal length: each facility is down for as long as any one type needs.
+
+    Lost output pays for the start-up by its share of the most that a period may lose.
+    """
+    length, life = fleet.outage.sum(axis=1), np.maximum(fleet.life, 1)
+    # A repair adds its length, or the time since the last one if they overlap.
+    downtime = np.minimum(length, life) * (fleet.periods - fleet.deadline) / life
+    downtime = (downtime - fleet.allow_overrun * length).max(axis=1)
+    future = slice(fleet.passed, None)
+    added = np.maximum(downtime - fleet.carried[:, future].sum(axis=1), 0)
+    most_lost = np.maximum(fleet.headroom, 0) + 2 * fleet.output_tolerance
+    share = np.divide(fleet.output, most_lost, out=0 * fleet.output, where=most_lost > 0)
+    price = fleet.stop_cost + share * np.where(fleet.carried.any(axis=0), 0, fleet.startup_cost)
+    repairs = repairs_needed(fleet, fleet.periods - 1).sum(axis=0) @ fleet.repair_cost
+    return float(fleet.sunk_cost + repairs + added @ price[:, future].min(axis=1))
 
 
 def _whole_fleet_bound(fleet: FleetArrays) -> float:

@@ -27,8 +27,8 @@ SMALL_MODEL = 400
 """With fewer repair variables than this, the solver is quicker on its own."""
 MOST_NODES = 1000
 """Long horizons have too many patterns, so after this many nodes the solver takes over."""
-LONG_HORIZON = 50_000
-"""With more `window_entries` than this, the facilities are first planned and bounded one by one."""
+LONG_HORIZON, MANY_REPEATS = 24, 2000
+"""With more periods and `window_entries` than these, facilities are first taken one by one."""
 
 _PATIENCE = 60
 _ENTRIES_PER_SECOND, _HUGE_MODEL = 20_000, 2_000_000
@@ -41,8 +41,9 @@ def solve(problem: FleetProblem, run: Run) -> Solution:
     if cause := counted_conflict(fleet, run):
         return Solution(cause=cause)
     entries = window_entries(fleet)
-    best = Incumbent.constructed(fleet, run, quick=entries > LONG_HORIZON)
-    if entries > LONG_HORIZON and not best.settled:
+    is_long = len(fleet.future) > LONG_HORIZON and entries > MANY_REPEATS
+    best = Incumbent.constructed(fleet, run, quick=is_long)
+    if is_long and not best.settled:
         _search_by_facility(best, entries)
     with suppress(Stopped):
         if not best.settled and not _Tree(best).search():
@@ -62,7 +63,8 @@ def _search_by_facility(best: Incumbent, entries: int) -> None:
     from stochmaint.fleet.methods.long_horizon.rescheduling import Rescheduling
 
     run, search = best.run, Rescheduling(best)
-    search.improve(run if best.schedule is None else run.sub_run(run.time_left() / 3), _PATIENCE)
+    search.construct()
+    search.improve(run.sub_run(run.time_left() / 3), _PATIENCE)
     for bound in facility_bounds(best.fleet, run.sub_run(0.9 * run.time_left())):
         best.prove(min(bound, best.cost))
         if best.settled:

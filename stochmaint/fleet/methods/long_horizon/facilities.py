@@ -1,6 +1,7 @@
 """Each facility as a problem of its own, and the lower bound that these give together."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,7 @@ from stochmaint.fleet.methods.long_horizon.stops import Components, good_stops, 
 from stochmaint.models.fleet.arrays import FleetArrays, Floats, Integers
 
 _WIDTH = 4
-_PASSES = 4
+_FEWEST_LIVES = 3
 _MOST_WORK = 60_000_000
 _WORK_PER_SECOND = 50_000_000
 """Compiled code heeds no clock, so it is given work that even a slow core ends in time."""
@@ -35,30 +36,33 @@ def facility_bounds(fleet: FleetArrays, run: Run) -> Iterator[float]:
     """Rising lower bounds on the fleet's cost: the sum of each facility's at `stop_prices`."""
     prices = stop_prices(fleet)
     proven = counted_costs(fleet, prices)
-    searches = {
-        i: _rising(fleet, i, prices[i], proven[i], run)
-        for i in np.flatnonzero((fleet.deadline < fleet.periods).any(axis=1)).tolist()
-    }
-    for _ in range(_PASSES):
-        for i, search in searches.items():
-            if run.should_stop():
-                return
-            proven[i] = next(search, proven[i])
-            yield fleet.sunk_cost + float(proven.sum())
+    busy = np.flatnonzero((fleet.deadline < fleet.periods).any(axis=1)).tolist()
+    turns = deque((i, _rising(fleet, i, prices[i], run)) for i in busy)
+    while turns and not run.should_stop():
+        i, search = turns.popleft()
+        if (bound := next(search, None)) is not None:
+            proven[i] = max(proven[i], bound)
+            turns.append((i, search))
+        yield fleet.sunk_cost + float(proven.sum())
 
 
-def _rising(fleet: FleetArrays, i: int, price: Floats, proven: float, run: Run) -> Iterator[float]:
-    """A cutoff half way from a bound to a plan's cost is far quicker to prove than that cost."""
+def _rising(fleet: FleetArrays, i: int, price: Floats, run: Run) -> Iterator[float]:
+    """The optima of ever harder relaxations of one facility, until one takes too much work.
+
+    Each schedules the shortest-lived components, and only counts the repairs of the others. All but
+    the last take the lowest price for every stop, which leaves far fewer dates to choose from.
+    """
     _, parts = due_components(fleet, i)
-    anywhere = np.ones((len(parts.life), fleet.periods), dtype=bool)
-    ceiling, _ = good_stops(parts, price, anywhere, _WIDTH)
-    cutoff = (proven + ceiling) / 2
-    while proven < ceiling < math.inf:
+    counted = parts.repair_cost * -((parts.deadline - fleet.periods) // parts.life)
+    lives, flat = np.unique(parts.life), np.where(price < np.inf, price.min(), np.inf)
+    steps = [(longest, flat) for longest in (*lives[:-1][_FEWEST_LIVES - 1 :: 2], lives[-1])]
+    if (flat != price).any():
+        steps.append((lives[-1], price))
+    for longest, prices in steps:
+        kept = parts.life <= longest
+        some = Components(*(values[kept] for values in parts))
+        cutoff, _ = good_stops(some, prices, np.ones((kept.sum(), len(price)), dtype=bool), _WIDTH)
         work = int(min(_MOST_WORK, run.time_left() * _WORK_PER_SECOND))
-        found = least_cost(parts, price, cutoff, work)
-        if found is None:
-            ceiling, cutoff = cutoff, (proven + cutoff) / 2
-        else:
-            proven, ceiling = found, ceiling if found == cutoff else found
-            cutoff = ceiling
-        yield proven
+        if cutoff == math.inf or (least := least_cost(some, prices, cutoff, work)) is None:
+            return
+        yield least + float(counted[~kept].sum())

@@ -12,6 +12,7 @@ from stochmaint.fleet.methods.search import Incumbent
 from stochmaint.models.fleet.arrays import Floats
 
 _WIDTH = 3
+_ATTEMPTS = 5
 _LARGEST_GROUP = 4
 _MOST_TAKEN_OUT = 8
 
@@ -25,12 +26,20 @@ class Rescheduling:
         self._busy = np.flatnonzero((best.fleet.deadline < best.fleet.periods).any(axis=1))
         self._sharing = max(int(np.median(most_stopped(best.fleet)[best.fleet.passed :])), 1)
 
+    def construct(self) -> None:
+        """Offer a schedule of the whole fleet, unless no order of its facilities finds room."""
+        run = self._best.run
+        for _ in range(_ATTEMPTS):
+            if run.should_stop():
+                return
+            draft = Draft(self._fleet, run.should_stop)
+            if self._fill(draft, self._random.permutation(self._busy).tolist(), run):
+                self._best.offer(draft.schedule())
+                return
+
     def improve(self, run: Run, patience: float) -> None:
         """Search until `run` ends, or so many rounds in a row have failed."""
-        best, random, busy = self._best, self._random, self._busy
-        rebuilt = Draft(self._fleet, run.should_stop)
-        if self._fill(rebuilt, random.permutation(busy).tolist(), run):
-            best.offer(rebuilt.schedule())
+        best = self._best
         if best.schedule is None:
             return
         draft, failures = Draft.of(self._fleet, best.schedule, run.should_stop), 0
@@ -54,7 +63,9 @@ class Rescheduling:
 
     def _fill(self, draft: Draft, facilities: list[int], run: Run) -> bool:
         """Schedule facilities that have no repairs. False if one finds no room."""
-        full = np.full(self._fleet.periods, self._fleet.startup_cost)
+        # Later facilities may share a start-up, or give it up, so its true price is uncertain.
+        weight = self._random.uniform(0.3, 1.3)
+        full = np.full(self._fleet.periods, weight * self._fleet.startup_cost)
         for first in range(0, len(facilities), self._sharing):
             group = facilities[first : first + self._sharing]
             startup = self._startups_for(draft, group, full) if len(group) > 1 else full
