@@ -26,6 +26,9 @@ from stochmaint.two_stage.solving import solve_by
 
 Outcome = TypeVar("Outcome")
 
+_HIGHS_OPTIONS = {"mip_heuristic_run_feasibility_jump": False}
+"""That heuristic alone takes longer than the search of a small bundle."""
+
 
 class Bundle:
     """Some scenarios that share one first stage, in a model that a method may add to."""
@@ -57,7 +60,7 @@ class Bundles:
         centre, spread: Their mean and standard deviation, which give each variable a unit.
     """
 
-    def __init__(self, incumbent: Incumbent, relaxed: bool) -> None:
+    def __init__(self, incumbent: Incumbent, count: int, relaxed: bool = False) -> None:
         """Raises `OutOfTime` if the time ends before some bundle has a solution.
 
         `relaxed` bundles have a continuous first stage, and go to HiGHS, which gives their duals.
@@ -66,8 +69,7 @@ class Bundles:
         run = self.program.run.sub_run(incumbent.seconds_left())
         if relaxed:
             run.options = run.options.replace(solver="highs")
-        dealt = _deal(incumbent.scenarios, self.program.run, self.ranks.size)
-        self.count = len(dealt)
+        self.count, dealt = count, _deal(incumbent.scenarios, count, run.options.seed)
         self.probabilities = np.array([part.probabilities.sum() for part in dealt])
         self.mine: dict[int, Bundle] = {}
 
@@ -95,7 +97,8 @@ class Bundles:
         """A bundle gets its share of the time left, so that a hard one starves no other."""
         waiting = len(range(number, self.count, self.ranks.size))
         seconds = self.incumbent.seconds_left() / waiting
-        return milp.solve(seconds=seconds, gap=self.program.run.options.gap / 4)
+        gap = self.program.run.options.gap / 4
+        return milp.solve(seconds=seconds, gap=gap, highs_options=_HIGHS_OPTIONS)
 
     def expected(self, bounds: Floats) -> float:
         """The bound on the whole cost that one bound for each bundle gives."""
@@ -123,25 +126,27 @@ class Bundles:
             self.spread[-1] = spread[-1] or np.abs(self.bounds[np.isfinite(self.bounds)]).sum() or 1
 
 
-def _deal(scenarios: Scenarios, run: Run, ranks: int) -> list[Scenarios]:
+def bundle_count(incumbent: Incumbent) -> int:
+    """As the settings ask, or about the root of the number of scenarios; and one for each rank."""
+    scenarios, ranks = np.count_nonzero(incumbent.scenarios.probabilities), mpi.world().size
+    if size := incumbent.program.run.settings.bundle_size:
+        return max(math.ceil(scenarios / size), ranks)
+    return min(ranks * math.ceil(round(math.sqrt(scenarios)) / ranks), int(scenarios))
+
+
+def _deal(scenarios: Scenarios, count: int, seed: int) -> list[Scenarios]:
     """Shuffled, so that each bundle resembles the whole and the bundles nearly agree."""
-    possible = np.flatnonzero(scenarios.probabilities)
-    order = stream(run.options.seed, values.BUNDLING).permutation(possible)
-    if size := run.settings.bundle_size:
-        count = max(math.ceil(len(order) / size), ranks)
-    else:
-        count = ranks * math.ceil(round(math.sqrt(len(order))) / ranks)
-    return [scenarios[rows] for rows in np.array_split(order, min(count, len(order)))]
+    order = stream(seed, values.BUNDLING).permutation(np.flatnonzero(scenarios.probabilities))
+    return [scenarios[rows] for rows in np.array_split(order, count)]
 
 
 def solve_in_bundles(
-    iterate: Callable[[Bundles], int],
+    method: Callable[[Incumbent], tuple[int, int]],
     problem: Problem,
     run: Run,
     require: Callable[[Program], None] | None = None,
-    relaxed: bool = False,
 ) -> Solution:
-    """Run a method that works on bundles, and returns how many iterations it made."""
+    """Run a method that works on bundles, and returns their number and its iterations."""
 
     def search(incumbent: Incumbent) -> Mapping[str, Metric]:
         if incumbent.finished():
@@ -150,13 +155,13 @@ def solve_in_bundles(
             run.note("There are more ranks than scenarios, so the first rank searched alone.")
             return incumbent.on_first_rank(search)
         try:
-            bundles = Bundles(incumbent, relaxed)
+            count, iterations = method(incumbent)
         except OutOfTime:
+            run.note("The time ran out before the bundles were solved; try a smaller sample_size.")
             return {"iterations": 0}
-        iterations = 0 if incumbent.bound == math.inf else iterate(bundles)
         if iterations >= run.settings.iterations and not incumbent.proves(incumbent.cost):
             run.note(f"Stopped after {iterations:,} iterations; `iterations` allows more.")
-        return {"bundles": bundles.count, "iterations": iterations}
+        return {"bundles": count, "iterations": iterations}
 
     solution = solve_by(search, problem, run, may_sample=True, require=require)
     run.interrupted = mpi.world().any(run.interrupted)

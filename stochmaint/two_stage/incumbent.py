@@ -28,6 +28,8 @@ class Incumbent:
         self.first_stage: FirstStage | None = None
         self.cost, self.bound = math.inf, -math.inf
         self.pricing_seconds = 0.0
+        self.floor = -math.inf
+        """No scenario costs less, under any first stage."""
         self._deadline = program.run.elapsed() + seconds
         self._priced: dict[bytes, tuple[float, str | None]] = {}
 
@@ -61,6 +63,17 @@ class Incumbent:
     def report(self, cost: float | None, bound: float | None) -> None:
         if self._exact:
             self.program.run.report(cost, bound)
+
+    def value_at_risk_limits(self) -> tuple[float, float | None] | None:
+        """Where the value at risk of any first stage as good as ours lies, less the offset."""
+        risk, offset = self.program.cvar, self.program.offset
+        if risk is None or self.floor == -math.inf:
+            return None
+        if not risk.weight or self.cost == math.inf:
+            return self.floor - offset, None
+        return self.floor - offset, self.floor + max(
+            self.cost - self.floor, 0
+        ) / risk.weight - offset
 
     def seconds_left(self) -> float:
         """For searching: the time to price one more first stage is kept back."""

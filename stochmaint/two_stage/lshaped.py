@@ -19,8 +19,9 @@ from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
 from stochmaint.solvers.milp import Milp
 from stochmaint.two_stage import sampling, sppy, values
-from stochmaint.two_stage.bundles import Bundle, Bundles, relax, solve_in_bundles
+from stochmaint.two_stage.bundles import Bundle, Bundles, bundle_count, relax, solve_in_bundles
 from stochmaint.two_stage.extensive_form import SMALL_MODEL, proven, value_of
+from stochmaint.two_stage.incumbent import Incumbent
 from stochmaint.two_stage.program import Program
 
 _TOLERANCE = 1e-7
@@ -65,7 +66,7 @@ class _Guess:
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    return solve_in_bundles(_iterate, problem, run, _require_suitable, relaxed=True)
+    return solve_in_bundles(_search, problem, run, _require_suitable)
 
 
 def _require_suitable(program: Program) -> None:
@@ -84,14 +85,15 @@ def _require_continuous_recourse(program: Program, model: Any) -> None:
             )
 
 
-def _iterate(bundles: Bundles) -> int:
+def _search(incumbent: Incumbent) -> tuple[int, int]:
+    bundles = Bundles(incumbent, bundle_count(incumbent), relaxed=True)
     if not np.isfinite(bundles.bounds).all():
-        return 0
-    search, incumbent = _Search(bundles), bundles.incumbent
+        return bundles.count, 0
+    search = _Search(bundles)
     search.run()
     if search.best is not None and search.least < incumbent.cost:
         incumbent.offer(bundles.program.nearest(search.best))
-    return search.iterations
+    return bundles.count, search.iterations
 
 
 class _Search:
@@ -120,15 +122,15 @@ class _Search:
         mixed = self._integer.any()
         self._descend(self._bundles.centre, max(gap, _ROUGH_GAP) if mixed else gap)
         while mixed and not self._finished():
-            proven, before = incumbent.bound, self._linear.cuts
-            slack = max((self.least - proven) / 4, gap * abs(self.least) / 2)
+            left, before = self.least - incumbent.bound, self._linear.cuts
+            slack = max(left / 4, gap * abs(self.least) / 2)
             found, bound = self._roots[-1].solve(slack if slack < math.inf else 0.0)
             incumbent.prove(min(bound, self.least))
             for guess in found:
                 if not self._finished():
                     self._linear.fix_integers(guess.point)
                     self._descend(guess.point, gap / 2, guess)
-            if self._linear.cuts == before and incumbent.bound <= proven:
+            if self._linear.cuts == before and self.least - incumbent.bound >= left:
                 return
 
     def _descend(self, point: Floats, gap: float, guess: _Guess | None = None) -> None:
@@ -140,6 +142,8 @@ class _Search:
         centre, least, at_root, relaxation = point, math.inf, False, guess is None
         while (cuts := self._cuts_at(point)) is not None:
             cost = self._bundles.expected(np.array([cut.cost for cut in cuts]))
+            if guess is None and not self._linear.admits(point):
+                cost = math.inf
             if cost < least:
                 centre, least = point, cost
             if cost < self.least and np.array_equal(
@@ -171,8 +175,8 @@ class _Search:
 
     def _finished(self) -> bool:
         spent = self.iterations >= self._bundles.program.run.settings.iterations
-        proven = self._bundles.ranks.any(spent or self._incumbent.proves(self.least))
-        return proven or self._incumbent.finished()
+        over = self._bundles.ranks.any(spent or self._incumbent.proves(self.least))
+        return over or self._incumbent.finished()
 
 
 class _Root:
@@ -239,6 +243,16 @@ class _Root:
             rule = name.find_component_on(scenario)
             if rule is not None and _signature(rule, variables) == signature:
                 rule.deactivate()
+
+    def admits(self, point: Floats) -> bool:
+        """Whether a point keeps the limits of which the scenarios were relieved."""
+        lower, upper = np.array(self._bounds, float).T  # None becomes NaN, which nothing passes.
+        if np.any(point < lower) or np.any(point > upper):
+            return False
+        for variable, level in zip(self._variables, point.tolist(), strict=True):
+            variable.set_value(level, skip_validation=True)
+        rules = self._model.scenario.component_data_objects(pyo.Constraint, active=True)
+        return all(rule.slack() >= -1e-12 * abs(pyo.value(rule.body)) for rule in rules)
 
     def fix_integers(self, point: Floats) -> None:
         pairs = zip(self._variables, point.tolist(), self.integer, strict=True)

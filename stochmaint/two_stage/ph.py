@@ -1,27 +1,34 @@
 """Method `ph`: mpi-sppy's progressive hedging on bundles, with Lagrangian bounds.
 
 All ranks hedge, bound and price in step. mpi-sppy's hub and spokes would need three ranks, and
-pass their messages through one-sided MPI windows, whose locks can stall on Open MPI.
+talk through one-sided MPI windows, where on Open MPI the spokes' polling can lock the hub out.
 """
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from stochmaint.base.errors import OutOfTime
 from stochmaint.base.numbers import Floats
+from stochmaint.core import mpi
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
 from stochmaint.solvers.backend import Answer, UnboundedError
 from stochmaint.two_stage import sppy
-from stochmaint.two_stage.bundles import Bundle, Bundles, solve_in_bundles
+from stochmaint.two_stage.bundles import Bundle, Bundles, bundle_count, solve_in_bundles
 from stochmaint.two_stage.extensive_form import proven
+from stochmaint.two_stage.incumbent import Incumbent
 from stochmaint.two_stage.program import FirstStage
 
 _MOST_OFFERS = 3
+_MOST_DOUBLINGS = 2
+_PATIENCE = 6
+"""Iterations within which the gap must halve, or the bundles are doubled."""
 _OPTIONS = {
     "solver_name": "stochmaint",
     "PHIterLimit": 0,
@@ -36,30 +43,55 @@ _OPTIONS = {
 
 
 def solve(problem: Problem, run: Run) -> Solution:
-    return solve_in_bundles(_iterate, problem, run)
+    return solve_in_bundles(_search, problem, run)
 
 
-def _iterate(bundles: Bundles) -> int:
+def _search(incumbent: Incumbent) -> tuple[int, int]:
+    """Integers can leave a gap that no prices close. Larger bundles narrow it."""
+    settings, ranks = incumbent.program.run.settings, mpi.world().size
+    counts = [bundle_count(incumbent)]
+    while not settings.bundle_size and len(counts) <= _MOST_DOUBLINGS and counts[-1] > ranks:
+        counts.append(ranks * math.ceil(counts[-1] / ranks / 2))
+    used, iterations = counts[0], 0
+    for count in counts:
+        try:
+            bundles = Bundles(incumbent, count)
+        except OutOfTime:
+            if not iterations:
+                raise
+            break
+        used, gaps = count, []
+        for _ in _iterate(bundles):
+            iterations += 1
+            gaps.append(incumbent.cost - incumbent.bound)
+            stalled = len(gaps) > _PATIENCE and not gaps[-1] < gaps[-1 - _PATIENCE] / 2
+            if iterations == settings.iterations or (stalled and count != counts[-1]):
+                break
+        del bundles  # Before the next ones take as much memory again.
+        if iterations == settings.iterations or incumbent.finished():
+            break
+    return used, iterations
+
+
+def _iterate(bundles: Bundles) -> Iterator[None]:
+    """Yields after each iteration, until the search is finished."""
     incumbent = bundles.incumbent
     offers = _Offers(bundles)
     offers.consider(bundles.points)
-    if incumbent.finished():
-        return 0
+    if incumbent.finished() or bundles.count == 1:
+        return
     hedging = _Hedging(bundles)
-    for iteration in range(1, bundles.program.run.settings.iterations + 1):
+    while not incumbent.finished():
         hedging.update_prices()
         bound, points = hedging.lagrangian()
         # The bound holds for the first stages not yet excluded, and those cost no less than ours.
         incumbent.prove(min(bound, incumbent.cost) if offers.excluded else bound)
-        if incumbent.finished():
-            return iteration
-        if offers.binary:
-            offers.consider(points)
-        offers.consider(hedging.hedge())
-        if incumbent.finished():
-            return iteration
-        offers.exclude_priced()
-    return iteration
+        if not incumbent.finished():
+            if offers.binary:
+                offers.consider(points)
+            offers.consider(hedging.hedge())
+            offers.exclude_priced()
+        yield
 
 
 class _Offers:
@@ -156,6 +188,8 @@ class _Hedging:
             ),
         )
         bundle.milp.add(model.in_units.values())
+        if limits := self._bundles.incumbent.value_at_risk_limits():
+            bundle.milp.set_bounds([(bundle.form.shared[-1], *limits)])
         model.excluded = pyo.ConstraintList()
         model._solver_plugin = None
         sppy.annotate(model, list(model.standard.values()), probability)

@@ -78,6 +78,7 @@ def _enumerated(search: Search, program: Program, scenarios: Scenarios) -> Solut
         ws = objective_value(foreseen, scenarios.probabilities, program.cvar)
         if not mpi.world().any(bool(run.doubt)):
             incumbent.prove(ws)
+            incumbent.floor = float(foreseen.min())
         return ws
 
     started = run.elapsed()

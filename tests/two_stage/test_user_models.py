@@ -117,6 +117,18 @@ def test_scenarios_that_no_first_stage_suits_together_are_infeasible(method):
     assert (result.status, result.plan) == ("infeasible", None)
 
 
+@pytest.mark.parametrize("method", ["ef", "ph", "lshaped"])
+def test_one_scenarios_limit_on_the_first_stage_binds_all(method):
+    def build(outcome):
+        m = FLUID.build({"failures": 9, "price": 50})
+        m.shelf = pyo.Constraint(expr=m.order <= outcome["failures"] + 1)
+        return m
+
+    likeliest_is_tightest = FAILURES.assign(probability=[0.5, 0.3, 0.2])
+    result = sm.solve(sm.TwoStage(build, likeliest_is_tightest, ["order"]), method)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2 + 8 * 50))
+
+
 def test_a_result_is_saved_loaded_plotted_and_exported_without_its_code(tmp_path):
     result = sm.solve(farmer.program)
     for ending in ("json", "csv", "xlsx", "tex"):
