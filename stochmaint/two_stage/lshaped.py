@@ -1,4 +1,4 @@
-"""Method `lshaped`: Van Slyke and Wets's method, with a cut for each bundle.
+"""Method `lshaped`: Van Slyke and Wets's method, with a linear program for each bundle.
 
 mpi-sppy's `LShapedMethod` forms the root problem, but the cuts are made here. Its own loop has no
 time limit, needs mpi4py, and takes first-stage costs and rules from one scenario alone.
@@ -28,6 +28,7 @@ _TOLERANCE = 1e-7
 """In the root's units: the spread of a variable, and the first gap."""
 _ROUGH_GAP = 1e-4
 _MOST_GUESSES = 4
+_MOST_FEASIBILITY_CUTS = 5
 _ROOT_OPTIONS = SMALL_MODEL | {  # Its rows are dense and its search is short.
     "mip_pscost_minreliable": 0,
     "mip_allow_cut_separation_at_nodes": False,
@@ -36,7 +37,7 @@ _ROOT_OPTIONS = SMALL_MODEL | {  # Its rows are dense and its search is short.
 
 @dataclass(frozen=True)
 class Cut:
-    """A bundle's cost is at least `level + slopes @ (x - point)`.
+    """A cost is at least `level + slopes @ (x - point)`.
 
     For a feasibility cut the same holds for the distance to a first stage with a recourse.
     """
@@ -56,13 +57,13 @@ class Cut:
 
 @dataclass(frozen=True)
 class _Guess:
-    """A solution of the root, with the most that each bundle may cost for it to be right."""
+    """A solution of the root, with the most that its point may cost for it to be right."""
 
     point: Floats
-    costs: Floats
+    cost: float
 
-    def breaks(self, number: int, cut: Cut) -> bool:
-        return cut.at(self.point) > (_TOLERANCE if cut.feasibility else float(self.costs[number]))
+    def breaks(self, cut: Cut) -> bool:
+        return cut.at(self.point) > (_TOLERANCE if cut.feasibility else self.cost)
 
 
 def solve(problem: Problem, run: Run) -> Solution:
@@ -141,7 +142,7 @@ class _Search:
         """
         centre, least, at_root, relaxation = point, math.inf, False, guess is None
         while (cuts := self._cuts_at(point)) is not None:
-            cost = self._bundles.expected(np.array([cut.cost for cut in cuts]))
+            cost = cuts[0].cost
             if guess is None and not self._linear.admits(point):
                 cost = math.inf
             if cost < least:
@@ -151,7 +152,7 @@ class _Search:
             ):
                 self.best, self.least = point, cost
                 self._incumbent.report(cost, None)
-            broken = {n: cut for n, cut in enumerate(cuts) if not guess or guess.breaks(n, cut)}
+            broken = [cut for cut in cuts if guess is None or guess.breaks(cut)]
             for root in self._roots:
                 root.add(broken)
             if at_root and not broken:
@@ -167,11 +168,19 @@ class _Search:
             point = guess.point if at_root else (guess.point + centre) / 2
 
     def _cuts_at(self, point: Floats) -> list[Cut] | None:
-        """One for each bundle, unless the time runs out."""
+        """The deepest feasibility cuts, or else one on the whole cost; None if time runs out.
+
+        Shuffled bundles have much the same slopes, so a cut for each would only slow the root.
+        """
         self.iterations += 1
         made = self._bundles.each(lambda number, _: self._subproblems[number].cut(point))
         cuts = [cut for cut in made if cut is not None]
-        return cuts if len(cuts) == len(made) else None
+        if len(cuts) < len(made):
+            return None
+        if barring := [cut for cut in cuts if cut.feasibility]:
+            return sorted(barring, key=lambda cut: -cut.level)[:_MOST_FEASIBILITY_CUTS]
+        level = self._bundles.expected(np.array([cut.at(point) for cut in cuts]))
+        return [Cut(point, level, self._bundles.probabilities @ [cut.slopes for cut in cuts])]
 
     def _finished(self) -> bool:
         spent = self.iterations >= self._bundles.program.run.settings.iterations
@@ -180,23 +189,23 @@ class _Search:
 
 
 class _Root:
-    """The first stage, and for each bundle a variable that its cuts hold above its least cost.
+    """The first stage, and a variable for what the cuts add to the bundles' first bound.
 
     The first rank solves it for all.
     """
 
     def __init__(self, bundles: Bundles, relaxed: bool = False) -> None:
         self._bundles, incumbent = bundles, bundles.incumbent
-        gap = incumbent.cost - bundles.expected(bundles.bounds)
+        self._floor = bundles.expected(bundles.bounds)
+        gap = incumbent.cost - self._floor
         scale = np.ptp(bundles.bounds) or np.abs(bundles.bounds).max() or 1.0
         self._unit = float(gap if 0 < gap < math.inf else scale)
         self._model, self._variables = self._first_stage_problem()
         self.integer = np.array([variable.is_integer() for variable in self._variables])
         if relaxed:
             relax(self._variables)
-        self._etas = list(self._model.eta.values())
-        weighted = zip(bundles.probabilities.tolist(), self._etas, strict=True)
-        self._model.obj.expr = sum(chance * eta for chance, eta in weighted)
+        (self._eta,) = self._model.eta.values()
+        self._model.obj.expr = self._eta
         self._model.lshaped_cuts = pyo.ConstraintList()
         self._milp = Milp(self._model, bundles.program.run.sub_run())
         scenario = self._model.scenario
@@ -210,7 +219,7 @@ class _Root:
     def _first_stage_problem(self) -> tuple[Any, list[Any]]:
         program, scenarios = self._bundles.program, self._bundles.incumbent.scenarios
         outcome = scenarios.outcomes[np.argmax(scenarios.probabilities)]
-        names = [sppy.scenario_name(number) for number in range(self._bundles.count)]
+        names = [sppy.scenario_name(0)]
         models = []
         for _ in range(2):  # mpi-sppy keeps one model, and strips the other to its first stage.
             block = pyo.ConcreteModel()
@@ -227,9 +236,8 @@ class _Root:
         }
         with sppy.quiet():
             method = sppy.load("opt.lshaped").LShapedMethod(
-                options, names[:1], lambda _: models.pop(), mpicomm=sppy.Communicator()
+                options, names, lambda _: models.pop(), mpicomm=sppy.Communicator()
             )
-        method.all_scenario_names = names
         method.create_root()
         return method.root, method.root_vars
 
@@ -258,33 +266,32 @@ class _Root:
         pairs = zip(self._variables, point.tolist(), self.integer, strict=True)
         self._milp.set_bounds((x, level, level) for x, level, integer in pairs if integer)
 
-    def add(self, cuts: dict[int, Cut]) -> None:
+    def add(self, cuts: list[Cut]) -> None:
         self.cuts += len(cuts)
         if self._bundles.ranks.rank == 0:
-            self._milp.add([self._constraint(*numbered) for numbered in cuts.items()])
+            self._milp.add([self._constraint(cut) for cut in cuts])
 
-    def _constraint(self, number: int, cut: Cut) -> Any:
-        floor, unit = (0, 1) if cut.feasibility else (self._bundles.bounds[number], self._unit)
+    def _constraint(self, cut: Cut) -> Any:
+        floor, unit = (0, 1) if cut.feasibility else (self._floor, self._unit)
         # A slope of mere rounding error would mislead the solver's scaling.
         slopes = np.where(abs(cut.slopes * self._bundles.spread) > 1e-11 * unit, cut.slopes, 0)
         height = float((cut.level - slopes @ cut.point - floor) / unit)
         terms = zip((slopes / unit).tolist(), self._variables, strict=True)
         height += sum(slope * x for slope, x in terms if slope)
-        return self._model.lshaped_cuts.add(height <= int(not cut.feasibility) * self._etas[number])
+        return self._model.lshaped_cuts.add(height <= int(not cut.feasibility) * self._eta)
 
     def solve(self, slack: float = 0.0) -> tuple[list[_Guess], float]:
         """The solutions met, best first, until one was within `slack` of the bound; and that."""
         found, bound = self._bundles.ranks.map(self._solve, [slack / self._unit])[0]
-        return found, self._bundles.expected(self._bundles.bounds) + self._unit * bound
+        return found, self._floor + self._unit * bound
 
     def _solve(self, slack: float) -> tuple[list[_Guess], float]:
         found: dict[bytes, _Guess] = {}
 
-        def keep(_: float) -> None:
-            point, etas = (np.array([*map(value_of, x)]) for x in (self._variables, self._etas))
-            costs = self._bundles.bounds + self._unit * (etas + _TOLERANCE)
+        def keep(eta: float) -> None:
+            point = np.array([*map(value_of, self._variables)])
             found.pop(choices := point[self.integer].tobytes(), None)
-            found[choices] = _Guess(point, costs)
+            found[choices] = _Guess(point, self._floor + self._unit * (eta + _TOLERANCE))
 
         answer = self._milp.solve(
             seconds=self._bundles.incumbent.seconds_left(),

@@ -34,7 +34,9 @@ _BOUND_TOLERANCE = 1e-9
 _GRACE_SHARE, _GRACE_SECONDS = 0.04, 0.7
 _MOST_KEPT = 500
 _RECENTLY_USED = 60
-_MOST_FOR_EF = {"continuous": 5000, "integer": 300}
+_MOST_INTEGER_SCENARIOS = 300
+_LARGEST_EF = 100_000
+"""Variables and constraints."""
 
 
 @dataclass(frozen=True)
@@ -268,12 +270,15 @@ def choose(problem: Problem, run: Run) -> tuple[str, str]:
     if program.scenarios is None:
         return "saa", "the scenarios can only be sampled"
     count, shape = program.scenarios.count, program.shape
-    recourse = "continuous" if shape.continuous_recourse else "integer"
-    if count <= min(_MOST_FOR_EF[recourse], program.most_modelled):
+    if count > program.most_modelled:
+        return "saa", f"{spell_count(count)} scenarios are too many to hold, so they are sampled"
+    if shape.continuous_recourse and count * shape.size > _LARGEST_EF:
+        return "lshaped", f"{count:,} scenarios with continuous recourse are quicker apart"
+    if shape.continuous_recourse or count <= _MOST_INTEGER_SCENARIOS:
         return "ef", f"its {count:,} scenarios fit into one model"
-    if count <= program.most_modelled and shape.binary:
+    if shape.binary:
         return "ph", f"{count:,} scenarios are quicker in bundles than in one model"
-    return "saa", f"{spell_count(count)} scenarios with {recourse} recourse are sampled"
+    return "saa", f"{count:,} scenarios with integer recourse are too hard together"
 
 
 def evaluate(problem: Problem, plan: Any, run: Run) -> Solution:

@@ -91,6 +91,8 @@ def _enumerated(search: Search, program: Program, scenarios: Scenarios) -> Solut
     metrics = {"scenarios": scenarios.count, **search(incumbent)}
     if incumbent.first_stage is None:
         return _no_plan(incumbent)
+    if incumbent.seconds_left() <= 0 and not (run.interrupted or incumbent.proves(incumbent.cost)):
+        run.note("Stopped at the time limit.")
     first_stage = program.refine(incumbent.first_stage, scenarios)
     if ws is None and (ws := bound_by(values.wait_and_see(program, scenarios))) is None:
         run.note("The time ran out before WS and EVPI were known.")

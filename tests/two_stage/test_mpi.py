@@ -33,7 +33,7 @@ import stochmaint as sm
 from stochmaint.core import mpi
 from tests.two_stage.farmer import program
 
-results = {name: sm.solve(program, name, gap=1e-4, samples=200) for name in ("ph", "lshaped", "saa")}
+results = {m: sm.solve(program, m, gap=1e-4, samples=200) for m in ("ph", "lshaped", "saa")}
 results["cvar"] = sm.solve(program.replace(cvar={"weight": 0.5, "level": 0.6}), "lshaped")
 results["turbines"] = sm.solve("turbines", "ph")
 results["crowded"] = sm.solve(program.replace(scenarios=program.scenarios[:2]), "lshaped")
