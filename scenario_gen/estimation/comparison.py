@@ -25,6 +25,7 @@ MOST_TIES = 0.05
 FEWEST_FORECASTS = 6
 _MOST_READINGS = 1500
 _MOST_PARTS = 3
+_RESAMPLES = 32
 _LEAST_WEIGHT = 0.1
 _WORST_SCORE = 15.0
 _BENDS = ("power", "exponential", "clock")
@@ -206,24 +207,31 @@ def _blend(
     allowed = np.array([name in eligible for name in names])
     rising = np.array([not name.startswith("wiener") for name in names])
     bends = np.array([sum(word in name for word in _BENDS) for name in names])
-    best = _stack(logs, allowed)
+    best = _stack(logs, clusters, allowed)
     for most, family in product(range(3), (rising, allowed)):
         if (plain := allowed & family & (bends <= most)).any():
-            weights = _stack(logs, plain)
+            weights = _stack(logs, clusters, plain)
             loss = np.log(best @ np.exp(logs)) - np.log(weights @ np.exp(logs))
             if not loss.mean() > np.nan_to_num(_standard_error(loss, clusters)):
                 return weights
     return best
 
 
-def _stack(logs: Floats, allowed: NDArray[np.bool_]) -> Floats:
-    """The weights with the best joint score, by expectation-maximisation, on a few laws."""
-    chances, weights = np.exp(logs), allowed / allowed.sum()
+def _stack(logs: Floats, clusters: NDArray[np.intp], allowed: NDArray[np.bool_]) -> Floats:
+    """The weights of a few laws with the best joint score, by expectation-maximisation.
+
+    They are averaged over a Bayesian bootstrap of the units. Laws that tie on the readings may
+    part ways beyond them, and so each keeps a share.
+    """
+    trust = stream(0, 2).exponential(size=(_RESAMPLES, clusters.max() + 1))[:, clusters]
+    trust /= trust.sum(axis=1, keepdims=True)
+    used = np.flatnonzero(allowed)
+    shares = np.ones((_RESAMPLES, len(used)))
     while True:
-        for _ in range(200):
-            weights = weights * (chances @ (1 / (weights @ chances))) / logs.shape[1]
-        used = np.flatnonzero(weights)
-        weakest = used[weights[used].argmin()]
-        if len(used) <= _MOST_PARTS and weights[weakest] >= _LEAST_WEIGHT:
-            return np.asarray(weights)
-        weights[weakest] = 0.0
+        chances = np.exp(logs[used])
+        for _ in range(40):
+            shares = shares * ((trust / (shares @ chances)) @ chances.T)
+        mean = shares.mean(axis=0)
+        if len(used) <= _MOST_PARTS and mean.min() >= _LEAST_WEIGHT:
+            return np.bincount(used, mean, len(logs))
+        used, shares = np.delete(used, mean.argmin()), np.delete(shares, mean.argmin(), 1) + 1e-3

@@ -51,7 +51,7 @@ class Backtest(Report):
             margin = len(totals) * student_margin(totals.var(ddof=0), len(totals)) / trials
             trials = min(trials, 1.96**2 * share * (1 - share) / max(float(margin) ** 2, 1e-12))
         else:
-            trials = float(sum(self.table.groupby("unit").apply(_disjoint, include_groups=False)))
+            trials = float(sum(_disjoint(rows) for _, rows in self.table.groupby("unit")))
         limits = proportion_estimate(share * trials, trials)  # type: ignore[arg-type]
         return Estimate(share, limits.low, limits.high)
 

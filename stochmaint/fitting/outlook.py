@@ -66,7 +66,12 @@ class Outlook(Report):
     def sections(self) -> list[Section]:
         chosen = getattr(self.fit, "asked", None) == "auto"
         law = shares(self.fit.weights) + ", chosen by the process auto" * chosen
-        parts = [Section("Law", [law, "Forecasts allow for the error of the fitted parameters."])]
+        lines = [law, "Forecasts allow for the error of the fitted parameters."]
+        if not isinstance(self.fit, LifetimeFit):
+            lines.append(
+                "Check them with backtest, and with --later for ages that no unit has reached."
+            )
+        parts = [Section("Law", lines)]
         if self.levels is not None:
             meaning = "What the gauge will read: it stays below each level with that probability."
             parts.append(Section("Levels", [meaning], _side_by_side(self.levels)))
