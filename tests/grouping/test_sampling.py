@@ -5,14 +5,20 @@ from scipy import stats
 import stochmaint as sm
 
 
-def with_rates(problem):
-    rates = sm.grouping.cost_rates(problem).cost_rate
-    pairs = zip(problem.components, rates, strict=True)
-    return problem.replace(components=[c.replace(cost_rate=rate) for c, rate in pairs])
+def tabulated(problem):
+    """With its costs written out, so that repeated runs need not compute them."""
+    components = []
+    for name, rows in sm.grouping.window_costs(problem).groupby("component"):
+        costs = rows.filter(like="window_").to_numpy().tolist()
+        pairs = zip(rows.probability, costs, strict=True)
+        outcomes = [{"probability": chance, "window_costs": row} for chance, row in pairs]
+        components.append(problem.components[problem.names.index(name)].replace(outcomes=outcomes))
+    return problem.replace(components=components)
 
 
 def test_intervals_cover_the_exact_values_at_about_their_stated_rate():
-    problem, runs = with_rates(sm.grouping.generate(5, seed=3, setup_cost=8)), 200
+    problem, runs = sm.grouping.generate(5, seed=3, setup_cost=8), 200
+    problem = tabulated(problem.replace(discretization={"method": "bracket_mean"}))
     best = sm.solve(problem, "exact").values
     covered = dict.fromkeys(("RP", "EEV", "VSS", "WS", "EVPI", "gap"), 0)
     suboptimal = 0
@@ -55,6 +61,7 @@ def test_the_continuous_law_is_the_limit_of_fine_discretizations():
     assert sampled.plan == fine.plan
 
 
+@pytest.mark.filterwarnings("ignore:The discretization is too coarse")
 def test_a_single_point_costs_what_the_expected_value_plan_does():
     pumps = sm.load("pumps")
     free = [component.replace(outcomes=None) for component in pumps.components]
