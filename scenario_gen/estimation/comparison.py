@@ -1,6 +1,7 @@
 """Which laws forecast these readings best, and in what blend."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.errors import InputError
 from stochmaint.base.intervals import stream
 from stochmaint.base.numbers import Floats
 from stochmaint.scenario_gen.estimation.extrapolation import later_spread
@@ -163,17 +165,8 @@ def _sample(lives: Sequence[Life]) -> list[Life]:
 
 
 def _judge(fit: Candidate, frame: Frame, fold: Fold, resolution: float | None) -> Floats:
-    """Each forecast's log score, and whether its 90% interval held the reading.
-
-    The stationary gamma process is not refitted, which favours the simplest law a little.
-    """
-    population: Population | GivenLaw
-    if isinstance(fit, FormFit):
-        population = fit.refitted(fold.training).population()
-    else:
-        population = (
-            given(fit, frame.timeline) if isinstance(fit, Process) else stationary_gamma(fit)
-        )
+    """Each forecast's log score, and whether its 90% interval held the reading."""
+    population = _without(fit, frame, fold)
     law, leads, rises = population.laws(fold.tested, fold.origins).as_read(), fold.leads, fold.rises
     if resolution is None:
         chance, below = law.density(leads, rises), law.cdf(leads, rises)
@@ -181,6 +174,18 @@ def _judge(fit: Candidate, frame: Frame, fold: Fold, resolution: float | None) -
         low, high = (law.cdf(leads, rises + side * resolution / 2) for side in (-1, 1))
         chance, below = high - low, (low + high) / 2
     return np.array([np.log(np.fmax(chance, 1e-300)), np.abs(below - 0.5) <= 0.45])
+
+
+def _without(fit: Candidate, frame: Frame, fold: Fold) -> Population | GivenLaw:
+    """The law as the rest of the readings give it. That of a coarse gauge is too slow to refit."""
+    if isinstance(fit, FormFit):
+        return fit.refitted(fold.training).population()
+    if isinstance(fit, Process):
+        return given(fit, frame.timeline)
+    if fit.resolution is None:
+        with suppress(InputError):  # The rest may lie on a straight line.
+            fit = estimate_gamma(fit.readings.with_lives(fold.training))
+    return stationary_gamma(fit)
 
 
 def _clusters(folds: Sequence[Fold]) -> NDArray[np.intp]:

@@ -154,7 +154,8 @@ def test_few_or_degenerate_readings():
 def test_the_lasers_at_half_time(shared):
     """Three of them failed by 4,000 hours."""
     expected = {}
-    for process in ("gamma", "auto"):
+    for process in ("gamma", "gamma+pace", "auto"):
         units = sm.fit(shared / "data" / "laser.csv", until=2000, process=process).units().values()
         expected[process] = sum(u.law.failure_probability(2000, u.margin(10)) for u in units)
-    assert expected == pytest.approx({"gamma": 1.3, "auto": 2.9}, abs=0.25)
+    assert expected.pop("auto") == pytest.approx(3, abs=0.5)
+    assert expected == pytest.approx({"gamma": 1.3, "gamma+pace": 2.9}, abs=0.1)

@@ -177,7 +177,7 @@ def test_the_commands(cli, falling, tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv(tables), expected, check_dtype=False, rtol=1e-4)
     lives = json.loads(cli(*ask, "--quantiles", "0.5", "--json").stdout)["rul"]
     assert [row["unit"] for row in lives] == ["u0", "u1", "u2", "u3"]
-    assert "chosen by the process auto" in cli("forecast", table, "--at", 20).stdout
+    assert "process auto" in " ".join(cli("forecast", table, "--at", 20).stdout.split())
     tested = json.loads(cli("backtest", table, "--process", "wiener", "--later", "--json").stdout)
     assert 0 < tested["coverage"]["low"] < tested["coverage"]["value"]
     for words, message in (
