@@ -1,6 +1,7 @@
 """Problem files and the built-in cases."""
 
 import os
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,30 +28,34 @@ def examples() -> dict[str, str]:
     }
 
 
-def load(source: str | PathLike[str]) -> Any:
+def load(source: str | PathLike[str] | Mapping[str, Any]) -> Any:
     """The problem in a JSON, TOML or YAML file, or the built-in case of that name.
 
-    A saved result gives the problem that it solves.
+    A saved result gives the problem that it solves. A dictionary is read as a file in the
+    working folder would be, so it may have `readings` and `component_defaults`.
     """
     from stochmaint.files.documents import read_document
 
-    path = _locate(source)
     with noting() as notes:
-        document = read_document(path)
-        problem = _problem_in(document, source, path.parent)
+        if isinstance(source, Mapping):
+            problem = _problem_in(dict(source), Path())
+        else:
+            path = _locate(source)
+            document = read_document(path)
+            with naming(source):
+                problem = _problem_in(document, path.parent)
     return problem.with_notes(notes)
 
 
-def _problem_in(document: dict[str, Any], source: str | PathLike[str], folder: Path) -> Any:
+def _problem_in(document: dict[str, Any], folder: Path) -> Any:
     from stochmaint.files.documents import require_known_version
 
-    with naming(source):
-        require_known_version(document)
-        if "status" in document and isinstance(document.get("problem"), dict):
-            document = document["problem"]
-        document.pop("$schema", None)  # It tells an editor where to find the JSON Schema.
-        definition = registry.definition(document.get("model"))
-        return definition.problem_type.from_dict(definition.prepare(document, folder))
+    require_known_version(document)
+    if "status" in document and isinstance(document.get("problem"), dict):
+        document = dict(document["problem"])
+    document.pop("$schema", None)  # It tells an editor where to find the JSON Schema.
+    definition = registry.definition(document.get("model"))
+    return definition.problem_type.from_dict(definition.prepare(document, folder))
 
 
 def save(problem: "Problem", path: str | PathLike[str]) -> None:

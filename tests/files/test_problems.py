@@ -1,4 +1,5 @@
 import json
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -96,3 +97,11 @@ def test_the_schema_knows_the_keys_that_only_files_have(validator, write):
 )
 def test_the_schema_refuses_mistakes(validator, change):
     assert not validator.is_valid(sm.load("pumps").to_dict() | change)
+
+
+@pytest.mark.parametrize("case", sm.examples())
+def test_a_dictionary_is_read_as_its_file_is_and_left_alone(case):
+    text = case_files()[case].read_text(encoding="utf-8")
+    document = tomllib.loads(text)
+    assert sm.load(document) == sm.load(case)
+    assert document == tomllib.loads(text)
