@@ -1,8 +1,9 @@
 """The fleet's four methods on the paper's six sizes, and `fast` on a fleet ten times as large.
 
-    python -m benchmarks.fleet [--quick] [--case PROBLEM_FILE]
+    python -m benchmarks.fleet [--quick] [--case PROBLEM_FILE] [--long]
 
-`--case` adds a fleet of your own to the second table. Times include building the model.
+`--case` adds a fleet of your own to the second table. `--long` gives a table of long horizons
+instead. Times include building the model.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from typing import Any
 
 import stochmaint as sm
 from benchmarks.harness import measure, print_table
+from stochmaint.models.data import Problem
 
 GAP = 1e-4
 SECONDS = {"fast": 30.0, "paper": 20.0, "vns-ilp": 20.0, "vns": 10.0}
@@ -120,12 +122,58 @@ def large_fleet(facilities: int) -> Iterator[dict[str, object]]:
         }
 
 
+def long_subsea() -> Problem:
+    subsea = sm.load("subsea").to_dict()
+    facilities = [facility | {"output": 16_000} for facility in subsea["facilities"]]
+    kinds = [kind | {"spares": 4} for kind in subsea["component_types"]]
+    changes = {"periods": 1000, "facilities": facilities, "component_types": kinds}
+    return sm.fleet.FleetProblem.from_dict(subsea | changes)
+
+
+def with_types(problem: Any, **cycles: list[float]) -> Problem:
+    """The types take each key's values in turn."""
+    kinds = [
+        kind.to_dict() | {key: values[j % len(values)] for key, values in cycles.items()}
+        for j, kind in enumerate(problem.component_types)
+    ]
+    return problem.replace(component_types=kinds)
+
+
+def long_horizons(seconds: float) -> Iterator[dict[str, object]]:
+    generate = partial(sm.fleet.generate, seed=100)
+    fleets = {
+        "subsea, 8 × 15 × 1,000": long_subsea(),
+        "3 × 30 × 600": generate(3, 30, 600),
+        "8 × 15 × 1,000": generate(8, 15, 1000),
+        "20 × 10 × 400": generate(20, 10, 400),
+        "6 × 8 × 500, one spare a period": with_types(generate(6, 8, 500), spares=[1]),
+        "6 × 8 × 500, repairs of 0.25 to 2.5 periods": with_types(
+            generate(6, 8, 500), repair_time=[0.25, 1, 2.5]
+        ),
+    }
+    sm.solve(long_subsea(), gap=0.15, progress=False)  # Compile.
+    for name, problem in fleets.items():
+        result = sm.solve(problem, time_limit=seconds, progress=False)
+        yield {
+            "facilities × types × periods": name,
+            "first construction": _cost(result.tables["progress"]["objective"].max()),
+            "cost": _cost(result.objective),
+            "bound": _cost(result.bound),
+            "gap": None if result.gap is None else f"{result.gap:.1%}",
+        }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke test on small fleets")
     parser.add_argument("--case", type=Path, help="a further problem file")
+    parser.add_argument("--long", action="store_true", help="long horizons only")
     arguments = parser.parse_args()
     quick = arguments.quick
+    if arguments.long:
+        limit = 2 if quick else 8
+        print_table(f"Fleet: fast on long horizons, {limit} s each", long_horizons(limit))
+        return
     names = list(sm.fleet.SIZES)[: 1 if quick else None]
     seconds = dict.fromkeys(SECONDS, 2.0) if quick else SECONDS
     sources: dict[str, Source] = (

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import stochmaint as sm
+from benchmarks.fleet import long_subsea
 from benchmarks.harness import print_table
 from stochmaint.base.compiled import seconds_compiling
 from stochmaint.core import registry
@@ -32,14 +33,6 @@ class Case:
     problem: Callable[[], Problem]
     methods: tuple[str, ...] | None = None
     """By default all of the model's."""
-
-
-def long_subsea() -> Problem:
-    subsea = sm.load("subsea").to_dict()
-    facilities = [facility | {"output": 16_000} for facility in subsea["facilities"]]
-    kinds = [kind | {"spares": 4} for kind in subsea["component_types"]]
-    changes = {"periods": 1000, "facilities": facilities, "component_types": kinds}
-    return sm.fleet.FleetProblem.from_dict(subsea | changes)
 
 
 def uncertain_fleet() -> Problem:
