@@ -21,7 +21,8 @@ from stochmaint.models.line.problem import LineProblem, infeasibility
 _FIRST_WIDTH, _FIRST_EFFORT, _GROWTH, _ROUNDS = 4, 10_000, 4, 6
 _MOST_ENTRIES, _LARGEST_TABLE = 2_000_000, 50_000_000
 # Work counts labels. This search starts alone, and then does a share of the decomposition's work.
-_CREWS_A_LABEL, _HEAD_START, _SHARE = 25, 4000, 0.25
+# Prices describe a budget poorly, so under one the share is large while this search's bound leads.
+_CREWS_A_LABEL, _HEAD_START, _SHARE, _LEADING_SHARE = 25, 4000, 0.25, 8
 
 
 class _Stop(Exception):
@@ -75,7 +76,7 @@ class _Search:
         self._schedule_searches: dict[tuple[int, Ending | Calendar], ScheduleSearch] = {}
         self._queue: list[tuple[int, float, int, _Case]] = []
         self._order, self._effort = count(), math.inf
-        self._set_aside, self._gave_up = math.inf, False
+        self._set_aside, self._gave_up, self._own_bound = math.inf, False, math.inf
         self._decomposition, self._labels_left = self._decompose(), float(_HEAD_START)
 
     def solve(self) -> Solution:
@@ -104,7 +105,9 @@ class _Search:
         """Take turns with the decomposition by work done, so that a run can be repeated."""
         self._labels_left -= labels
         if self._labels_left < 0:
-            self._labels_left = _SHARE * next(self._decomposition, math.inf)
+            leads = self._problem.budget is not None and self._own_bound >= self._incumbent.bound
+            share = _LEADING_SHARE if leads else _SHARE
+            self._labels_left = share * next(self._decomposition, math.inf)
         self._stop_if_done()
 
     def _decompose(self) -> Iterator[int]:
@@ -157,7 +160,8 @@ class _Search:
     def _prove(self) -> bool:
         """Raise the bound to that of the lowest open case, and say whether there is one."""
         lowest = min((value for _, value, *_ in self._queue), default=math.inf)
-        self._incumbent.raise_bound(min(lowest, self._set_aside))
+        self._own_bound = min(lowest, self._set_aside)
+        self._incumbent.raise_bound(self._own_bound)
         return bool(self._queue)
 
     def _open_endings(self) -> None:
