@@ -26,7 +26,7 @@ class _Uses(NamedTuple):
     Rows are for n from 1 up. Each figure is the one in its cell that favours the life.
     """
 
-    count: Floats
+    earlier: Floats
     average: Floats
     total: Floats
     """The most that the mean rates add up to, the last use included."""
@@ -63,9 +63,9 @@ def _group_hazards(
     def life(room: float, idle: Floats | int) -> Floats:
         """By multiplier and uses, the least of the hazard less the price of the rates."""
         # The tangent is at the operating rate which would just use up the room.
-        kept = np.exp(np.minimum((standby.mean * idle - room) / ways.count, 0))
-        slack = ways.count * (1 - kept - ways.average + _ROUNDING)
-        spread = np.sqrt(ways.count * sd**2 + idle * (kept * standby.sd) ** 2)
+        kept = np.exp(np.minimum((standby.mean * idle - room) / ways.earlier, 0))
+        slack = ways.earlier * (1 - kept - ways.average + _ROUNDING)
+        spread = np.sqrt(ways.earlier * sd**2 + idle * (kept * standby.sd) ** 2)
         with np.errstate(divide="ignore"):
             hazards = -special.log_ndtr(np.where(slack == 0, np.inf, slack / spread))
         hazards[hazards > limit] = np.inf

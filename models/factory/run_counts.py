@@ -81,7 +81,8 @@ def _options(
             hazards = np.minimum(hazards, limit)
         padded = np.pad(hazards, ((0, 1), (1, 0)), constant_values=np.inf)
         useful = (hazards < padded[1:, 1:]) & (hazards < padded[:-1, :-1])
-        options[system] = [_Option(*at, hazards[*at]) for at in np.argwhere(useful).tolist()]
+        counts = np.argwhere(useful).tolist()
+        options[system] = [_Option(r, a, hazards[r, a]) for r, a in counts]
     return options
 
 

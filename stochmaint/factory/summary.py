@@ -1,6 +1,7 @@
 """A factory's plan in words, for the people who carry it out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import cast
 
 import pandas as pd
 
@@ -56,11 +57,13 @@ def _maintenance(result: Result) -> Section:
 
 
 def _risk(result: Result) -> Iterator[Section]:
+    figures = cast(Mapping[str, float], result.metrics)
+
     def with_interval(name: str) -> str:
-        return estimate(*(result.metrics[name + end] for end in ("", "_low", "_high")))
+        return estimate(*(figures[name + end] for end in ("", "_low", "_high")))
 
     periods = result.tables["period_risk"].nlargest(3, "probability").query("probability > 0")
-    most = result.metrics["calculated_risk"]
+    most = figures["calculated_risk"]
     lines = [
         "The risk is the probability that some component is put to work at or below its threshold."
         + f" By calculation it is at most {number(most)}." * (most < 1),

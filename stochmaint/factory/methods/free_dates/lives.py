@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from stochmaint.base.compiled import jit
+from stochmaint.base.compiled import subroutine
 from stochmaint.base.numbers import Floats
 from stochmaint.models.factory.problem import FactoryProblem
 from stochmaint.scenario_gen.normal_rates import wear_moments
@@ -56,7 +56,7 @@ def lives_of(problem: FactoryProblem, limit: float) -> Lives:
     return Lives(np.array(moments), np.array(rules), limit, failure_cost, np.array(stop_cost))
 
 
-@jit
+@subroutine
 def standard_score(room: float, mean: float, variance: float, third: float) -> float:
     """How far `room` is above a wear with these moments, by the normal power approximation."""
     if variance < 1e-18:
@@ -67,12 +67,12 @@ def standard_score(room: float, mean: float, variance: float, third: float) -> f
     return min(2 * shifted / (1 + math.sqrt(max(1 + 4 * bend * shifted, 0.0))), CERTAIN)
 
 
-@jit
+@subroutine
 def chance(score: float) -> float:
     return 0.0 if score > 8 else math.erfc(score / math.sqrt(2)) / 2
 
 
-@jit
+@subroutine
 def failures(room: float, cycle: float, mean: float, variance: float, third: float) -> float:
     """The expected failures within this wear: one after `room`, and one for each `cycle` more."""
     total = 0.0

@@ -1,11 +1,14 @@
 """The least loss within a limit on the risk."""
 
+from collections.abc import Callable
+
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.factory.methods.confirmation import TARGET_SHARE, confirm
 from stochmaint.factory.methods.free_dates.bounds import relax_to_counts
 from stochmaint.factory.methods.free_dates.search import Search
 from stochmaint.factory.methods.stages import (
+    Relaxed,
     allowance,
     is_closed,
     note_default_limit,
@@ -29,10 +32,11 @@ def solve(problem: FactoryProblem, run: Run) -> Solution:
     search.climb(run.sub_run(0.4 * seconds))
     if is_open():
         search.round(searching)
-    for relaxation in (
+    relaxations: tuple[Callable[[], Relaxed], ...] = (
         lambda: relax_to_counts(problem, searching.sub_run(0.3 * seconds)),  # Adds up the risks.
         lambda: relax(problem, searching.sub_run(0.1 * seconds), loss()),  # Has dates and the cap.
-    ):
+    )
+    for relaxation in relaxations:
         if is_open():
             relaxed = relaxation()
             bound = max(bound, relaxed.bound)

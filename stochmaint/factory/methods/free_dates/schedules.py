@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmaint.base.compiled import jit
+from stochmaint.base.compiled import kernel, subroutine
 from stochmaint.base.numbers import Floats
 from stochmaint.factory.methods.fast.plant import Integers, Plant
 from stochmaint.factory.methods.free_dates.lives import (
@@ -55,7 +55,7 @@ def empty_schedule(plant: Plant) -> Schedule:
     )
 
 
-@jit
+@kernel
 def build(
     plant: Plant, lives: Lives, group: int, runs: Flags, rule: int, schedule: Schedule
 ) -> tuple[int, int, float]:
@@ -166,7 +166,7 @@ def build(
     return actions, empty, hazard
 
 
-@jit
+@subroutine
 def _cost_of_failures(
     plant: Plant, lives: Lives, group: int, runs: Flags, schedule: Schedule, actions: int
 ) -> float:
