@@ -75,9 +75,11 @@ def _risk(result: Result) -> Iterator[Section]:
     ]
     if not periods.empty:
         pairs = zip(periods.period, periods.probability, strict=True)
-        worst = listing(f"{period} ({probability:.2g})" for period, probability in pairs)
+        worst = listing(f"{period} ({number(probability)})" for period, probability in pairs)
         lines.append(f"Periods most at risk: {worst}.")
     yield Section("Risk", lines)
     components: pd.DataFrame = result.tables["component_risk"].head(_MOST_AT_RISK)
     if not components.empty:
-        yield Section("Components most at risk", table=components)
+        shown = map(estimate, components.probability, components.low, components.high)
+        table = components.drop(columns=["low", "high"]).assign(probability=list(shown))
+        yield Section("Components most at risk", table=table)
