@@ -4,6 +4,7 @@ from ._model import FactoryProblem as FactoryProblem
 from ._model import Process as Process
 from ._model import Uncertainty as Uncertainty
 from ._model import generate as generate
+from ._model import generate_family as generate_family
 from .history import fit_rates as fit_rates
 from .studies import budget_study as budget_study
 from .studies import compare_policies as compare_policies
