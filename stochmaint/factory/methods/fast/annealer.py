@@ -3,18 +3,21 @@
 import copy
 import math
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 
-from stochmaint.factory.methods.fast.annealing import ACTION, Draft, Walk, anneal
+from stochmaint.factory.methods.fast.annealing import ACTION, REVIEW, Draft, Walk, anneal
 from stochmaint.factory.methods.fast.incumbent import Found, Incumbent
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.methods.fast.schedules import new_scratch
 from stochmaint.factory.methods.fast.templates import Templates
 
-HOT, WARM, COOL, _COLD = 0.08, 0.045, 0.025, 0.012
+HOT, WARM, COOL, _COLD = 0.055, 0.04, 0.025, 0.012
 """Temperatures, in periods of ideal output."""
+_FRESH_FINE, _PLAN_FINE, _MIX_FINE = 0.05, 0.12, 0.3
+"""The first fine for a fault. A low one lets stops gather where most systems need them."""
+_SLOW, _FAST = 5, 200
+"""How fast fines change, early and late in a run, as the logarithm of a whole run's change."""
 _CALL = 6 * 10**6
 """Moves times groups times periods between looks at the clock."""
 
@@ -38,7 +41,7 @@ class Annealer:
     @property
     def sweep(self) -> int:
         """The number of moves by which efforts are measured."""
-        return int(max((~self._templates.carefree).sum(), 1) * self._plant.operating.shape[1])
+        return int((~self._templates.carefree).sum() * self._plant.operating.shape[1])
 
     def improve(self, start: Found | None, sweeps: int, heat: float) -> None:
         """Anneal from a plan, or from one in which nothing runs."""
@@ -46,7 +49,8 @@ class Annealer:
         running = np.zeros((len(plant.process_of), plant.operating.shape[1]), bool)
         if start is not None:
             running = start.running(plant)
-        walk = self._walk(plant.levels_of(running), running, 0.15, start)
+        fine = _FRESH_FINE if start is None else _PLAN_FINE
+        walk = self._walk(plant.levels_of(running), running, fine, start)
         self._cool(plant, walk, sweeps, heat, vary_levels=True)
 
     def realise(
@@ -56,7 +60,8 @@ class Annealer:
 
         `then` sweeps follow in which the levels may change.
         """
-        plant, walk = self._plant._replace(max_actions=budget), self._walk(level, running, 0.3)
+        plant = self._plant._replace(max_actions=budget)
+        walk = self._walk(level, running, _MIX_FINE)
         off = self._cool(plant, walk, sweeps, COOL, vary_levels=False)
         if then:
             self._cool(plant, walk, then, COOL, vary_levels=True)
@@ -67,7 +72,8 @@ class Annealer:
     ) -> Walk:
         plant, templates = self._plant, self._templates
         groups, periods = plant.operating.shape
-        flexible = np.flatnonzero((plant.size > plant.required) & ~templates.carefree)
+        worn, spared = ~templates.carefree, plant.size > plant.required
+        flexible = np.flatnonzero(worn & spared)
         planned, blank = np.zeros((groups, periods), bool), np.zeros((groups, periods), np.int64)
         schedule = blank.copy() if start is None else start.schedule.copy()
         for group in flexible:
@@ -85,9 +91,9 @@ class Annealer:
             best=blank.copy(),
             best_running=running.copy(),
             best_cost=np.array([math.inf]),
-            fine=np.full(groups + 1, fine),
+            fine=np.repeat([fine, min(2 * fine, _MIX_FINE)], [groups, periods + 1]),
             expected=np.add.reduceat(templates.floor, plant.first_group[:-1]),
-            flexible=flexible,
+            order=np.append(np.flatnonzero(worn & ~spared), flexible),
             load=np.zeros(periods, np.int64),
             changed=np.zeros(len(draft.chosen), bool),
         )
@@ -95,17 +101,21 @@ class Annealer:
     def _cool(
         self, plant: Plant, walk: Walk, sweeps: int, heat: float, *, vary_levels: bool
     ) -> float:
-        steps, nearest = sweeps * self.sweep, math.inf
-        calls = max(steps // max(_CALL // self.sweep, 600), 4)
-        for call, (hot, cold) in enumerate(pairwise(np.geomspace(heat, _COLD, calls + 1)), 1):
+        steps, nearest = max(sweeps * self.sweep, 1), math.inf
+        calls = max(steps // max(_CALL // max(self.sweep, 1), 600), 4)
+        for call in range(calls + calls * vary_levels):
+            # A run that has cooled without ending on a plan goes on, with fast-rising fines.
+            share, following = min(call / calls, 1), min((call + 1) / calls, 1)
+            hot, cold = (heat * (_COLD / heat) ** done for done in (share, following))
+            pace = _SLOW * (_FAST / _SLOW) ** ((call + 0.5) / calls) * REVIEW / steps
             off = anneal(
                 plant, self._templates, walk, self._scratch, steps // calls + 1, hot, cold,
-                vary_levels,
+                min(pace, 0.15), vary_levels,
             )  # fmt: skip
             self.steps, nearest = self.steps + steps // calls, min(nearest, off)
-            if self._incumbent.must_stop() or (nearest == 0 and not vary_levels):
+            if self._incumbent.must_stop() or (off == 0 and (following == 1 or not vary_levels)):
                 break
-            if call % 16 == 0:
+            if call % 16 == 15:
                 self._keep(walk)
         self._keep(walk)
         return nearest

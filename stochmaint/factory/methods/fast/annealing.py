@@ -15,11 +15,11 @@ from stochmaint.factory.methods.fast.draws import draw, uniform
 from stochmaint.factory.methods.fast.moves import propose, replan
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant, Reals
 from stochmaint.factory.methods.fast.schedules import Scratch
-from stochmaint.factory.methods.fast.templates import Templates, try_template
+from stochmaint.factory.methods.fast.templates import UNKNOWN, Templates, try_template
 
 ACTION = 1e-6
 """What an action adds to a draft's cost: enough to choose among equal losses."""
-_REVIEW = 300
+REVIEW = 300
 """Moves between changes of the fines."""
 
 
@@ -46,11 +46,11 @@ class Walk(NamedTuple):
     best_cost: Reals
     """One number."""
     fine: Reals
-    """By group, for a unit of fault; then for a start beyond the cap or the budget."""
+    """By group, for a unit of fault; by period, for a start beyond the cap; and the budget's."""
     expected: Integers
     """By system and number of runs, the actions if all goes well."""
-    flexible: Integers
-    """The groups whose last uses are planned."""
+    order: Integers
+    """The groups that are not carefree. Rigid ones, which reject most moves, come first."""
     load: Integers
     changed: Flags
 
@@ -64,24 +64,44 @@ def anneal(
     steps: int,
     hottest: float,
     coldest: float,
+    pace: float,
     vary_levels: bool,
 ) -> float:
     """Make moves while cooling, and return the least fault plus excess of starts met on the way."""
     draft, trial, load, fine, changed = walk.draft, walk.trial, walk.load, walk.fine, walk.changed
     groups, periods = draft.schedule.shape
     systems, random = len(walk.expected), scratch.random
+    planned, order = trial.chosen[systems:], walk.order
     energy = nearest = np.inf
-    heat, excess, was_valid = hottest, 0, False
+    heat, was_valid = hottest, False
     for step in range(steps):
-        if step % _REVIEW:
-            _move(plant, walk, random, vary_levels)
+        if step % REVIEW and len(order):
+            group, period = order[draw(random, len(order))], draw(random, periods)
+            for _ in range(groups if uniform(random) < 0.3 else 0):  # Go where a fault is.
+                group = group if draft.fault[group] else order[draw(random, len(order))]
+            kind, rigid = uniform(random), plant.size[group] == plant.required[group]
+            if kind < 0.4 and not rigid:
+                other, adding = (
+                    order[draw(random, len(order))],
+                    0.25 if draft.fault[group] else 0.06,
+                )
+                other = other if plant.size[other] > plant.required[other] else group
+                replan(
+                    plant, trial.level, trial.chosen, planned, load, group, other, adding, random
+                )
+            elif kind < 0.1:
+                for at in range(periods):
+                    planned[group, at] = at == period and kind < 0.02
+            else:
+                rows = trial.chosen[: systems + groups * (uniform(random) < 0.6)]
+                system = plant.system_of[group]
+                propose(
+                    plant, walk.expected, trial.level, rows, draft.starts, system, period, random,
+                    vary_levels,
+                )  # fmt: skip
         else:
             heat, energy = hottest * math.exp(math.log(coldest / hottest) * step / steps), np.inf
-            # Fines rise where rules stay broken, and all ease once a plan has been met.
-            for group in range(groups + 1):
-                broken = draft.fault[group] > 0 if group < groups else excess > 0
-                factor = 0.985 if was_valid else 1.03 if broken else 1.0
-                fine[group] = min(max(fine[group] * factor, 0.03), 5.0)
+            _review_fines(plant, walk, was_valid, pace)
             was_valid = False
         ceiling, loss = energy - heat * math.log(uniform(random)), 0.0
         for period in range(periods):
@@ -96,19 +116,36 @@ def anneal(
         for group in range(groups):
             changed[systems + group] |= changed[plant.system_of[group]]
             cost += 0.0 if changed[systems + group] else fine[group] * draft.fault[group]
-        while seen < groups and cost <= ceiling:
-            if changed[systems + seen] and not templates.carefree[seen]:
-                _reschedule(plant, templates, walk, seen, scratch)
-                cost += fine[seen] * trial.fault[seen]
-            seen += 1
+        while seen < len(order) and cost <= ceiling:
+            group, seen = order[seen], seen + 1
+            if not changed[systems + group]:
+                continue
+            running, schedule = trial.chosen[plant.system_of[group]], trial.schedule[group]
+            fault = dispatch(plant, group, running, planned[group], schedule, scratch)
+            _take_starts(scratch.starts, trial.starts[group], load)
+            if (
+                fault > 0
+                and templates.fewest[group, 0] < UNKNOWN
+                and plant.size[group] > plant.required[group]
+            ):
+                before = draft.schedule[group, : periods * (draft.fault[group] == 0)]
+                strain = try_template(
+                    plant, templates, group, running, before, load, schedule, scratch
+                )
+                fault = min(fault, 0.3 + 3 * strain) if strain > 0 else 0.0
+                if fault == 0:
+                    _take_starts(scratch.starts, trial.starts[group], load)
+            trial.fault[group], cost = fault, cost + fine[group] * fault
         actions = over = 0
         for period in range(periods):
-            actions, over = actions + load[period], over + max(load[period] - plant.cap, 0)
-        over += max(actions - plant.max_actions, 0)
-        cost += fine[groups] * over
+            beyond = max(load[period] - plant.cap, 0)
+            actions, over = actions + load[period], over + beyond
+            cost += fine[groups + period] * beyond
+        beyond = max(actions - plant.max_actions, 0)
+        over, cost = over + beyond, cost + fine[-1] * beyond
         _resolve(walk, cost <= ceiling, seen)
         if cost <= ceiling:
-            energy, excess, off = cost, over, float(over)
+            energy, off = cost, float(over)
             for group in range(groups):
                 off += draft.fault[group]
             nearest, was_valid = min(nearest, off), was_valid or off == 0
@@ -123,50 +160,33 @@ def anneal(
 
 
 @subroutine
-def _move(plant: Plant, walk: Walk, random: Integers, vary_levels: bool) -> None:
-    level, chosen, flexible = walk.trial.level, walk.trial.chosen, walk.flexible
-    systems = len(walk.expected)
-    if len(flexible) and uniform(random) < 0.4:
-        group, other = flexible[draw(random, len(flexible))], flexible[draw(random, len(flexible))]
-        replan(plant, level, chosen, chosen[systems:], walk.load, group, other, random)
-        return
-    group = draw(random, len(plant.size))
-    for _ in range(len(plant.size) if uniform(random) < 0.4 else 0):  # Go where a fault is.
-        if walk.draft.fault[group] == 0:
-            group = group + 1 if group + 1 < len(plant.size) else 0
-    rows = chosen[: len(chosen) if uniform(random) < 0.6 else systems]
-    system, period = plant.system_of[group], draw(random, len(level))
-    propose(
-        plant, walk.expected, level, rows, walk.draft.starts, system, period, random, vary_levels
-    )
+def _review_fines(plant: Plant, walk: Walk, was_valid: bool, pace: float) -> None:
+    """Fines rise where a rule is broken, and all ease if a plan was met since the last review."""
+    groups, periods = walk.draft.starts.shape
+    actions, overloaded = 0, False
+    for starts in walk.load:
+        actions, overloaded = actions + starts, overloaded or starts > plant.cap
+    for rule in range(len(walk.fine)):
+        if rule < groups:
+            urge = 1.0 * (walk.draft.fault[rule] > 0)
+        elif rule < groups + periods:  # An overload moves easily, so all periods share the blame.
+            urge = 0.4 * overloaded + (walk.load[rule - groups] > plant.cap)
+        else:
+            urge = 1.0 * (actions > plant.max_actions)
+        factor = 1 - pace / 2 if was_valid else 1 + pace * urge
+        walk.fine[rule] = min(max(walk.fine[rule] * factor, 0.03), periods)
 
 
 @subroutine
-def _reschedule(
-    plant: Plant, templates: Templates, walk: Walk, group: int, scratch: Scratch
-) -> None:
-    """Give a group of the trial a new schedule, by the dispatching rule or else its template."""
-    trial, load = walk.trial, walk.load
-    running, schedule = trial.chosen[plant.system_of[group]], trial.schedule[group]
-    planned = trial.chosen[len(walk.expected) + group]
-    fault = dispatch(plant, group, running, planned, schedule, scratch)
+def _take_starts(starts: Integers, own: Integers, load: Integers) -> None:
     for period in range(len(load)):
-        load[period] -= trial.starts[group, period]
-        trial.starts[group, period] = scratch.starts[period]
-    if fault > 0 and plant.size[group] > plant.required[group]:
-        before = walk.draft.schedule[group, : len(load) * (walk.draft.fault[group] == 0)]
-        strain = try_template(plant, templates, group, running, before, load, schedule, scratch)
-        fault = min(fault, 0.3 + 3 * strain) if strain > 0 else 0.0
-        for period in range(len(load) if fault == 0 else 0):
-            trial.starts[group, period] = scratch.starts[period]
-    trial.fault[group] = fault
-    for period in range(len(load)):
-        load[period] += trial.starts[group, period]
+        load[period] += starts[period] - own[period]
+        own[period] = starts[period]
 
 
 @subroutine
 def _resolve(walk: Walk, accepted: bool, seen: int) -> None:
-    """Make the draft and the trial equal again. Groups from `seen` on were not rescheduled."""
+    """Make the draft and the trial equal again. Only `seen` groups were rescheduled."""
     source, into = (walk.trial, walk.draft) if accepted else (walk.draft, walk.trial)
     systems, periods = len(walk.expected), len(walk.load)
     for period in range(periods):
@@ -174,7 +194,7 @@ def _resolve(walk: Walk, accepted: bool, seen: int) -> None:
     for row in range(len(walk.changed)):
         for period in range(periods if walk.changed[row] else 0):
             into.chosen[row, period] = source.chosen[row, period]
-    for group in range(seen):
+    for group in walk.order[:seen]:
         if walk.changed[systems + group]:
             into.fault[group] = source.fault[group]
             for period in range(periods):

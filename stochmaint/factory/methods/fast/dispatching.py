@@ -2,7 +2,8 @@
 
 The plan names periods for *last uses*, after which maintenance starts. Each goes to the component
 with the least margin, which is worn down to it and then held back. The other work goes to those
-with the most margin, and never uses one up.
+with the most margin, and never uses one up. A rigid group has no choice, and falls due as its wear
+dictates; from a planned period on, it gets no more maintenance.
 """
 
 import numpy as np
@@ -28,14 +29,16 @@ def dispatch(
         wear = (plant.operating[group, period] - standby) * running[period]
         worn[period + 1], starts[period], schedule[period] = worn[period] + wear, 0, 0
         waiting += planned[period]
-        if waiting and running[period] and period < end:  # A last use waits for the next run.
+        # A last use waits for the next run.
+        if waiting and running[period] and period < end and size > required:
             last_uses[count] = period
             count, waiting = count + 1, waiting - 1
     last_uses[count] = last_uses[count + 1] = end
     for component in range(size):
         gross[component], ready[component] = plant.margin[group, component], 0
-    fault, done, lowest = 0.0, 0, -np.inf
+    fault, done, lowest, holding = 0.0, 0, -np.inf, size > required
     for period in range(end + 1):
+        holding |= planned[period]
         if lowest <= standby * period:
             lowest = np.inf
             for component in range(size):
@@ -48,7 +51,7 @@ def dispatch(
             continue
         wear, crew, missing = plant.operating[group, period] - standby, 0, required
         date, later = last_uses[done], last_uses[done + 1]
-        reserve = wear + standby * later if size > required and period < end else -np.inf
+        reserve = wear + standby * later if holding and period < end else -np.inf
         first = second = -1
         if done < count:
             for component in range(size):

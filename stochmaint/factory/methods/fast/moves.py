@@ -10,8 +10,8 @@ from stochmaint.factory.methods.fast.draws import draw, uniform
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 
 # A move is chosen by a whole number below 100; each kind ends at one of these.
-_SPARE_RUN, _STRETCH, _HAND_OVER, _EXCHANGE = 8, 11, 24, 44
-_REORDER, _TRADE_LEVELS, _ONE_LEVEL = 70, 85, 100
+_SPARE_RUN, _STRETCH, _HAND_OVER, _EXCHANGE = 5, 7, 16, 32
+_REORDER, _ONE_SYSTEM, _TRADE_LEVELS, _ONE_LEVEL = 52, 76, 88, 100
 
 
 @subroutine
@@ -54,6 +54,13 @@ def propose(
                     running[row, period],
                 )
             period = after
+    elif kind < _ONE_SYSTEM:
+        for _ in range(periods):
+            if running[system, other] == running[system, period]:
+                other = (other + (kind & 2) - 1) % periods
+        for _ in range(1 + (kind % 3 > 0)):
+            _toggle(plant, level, running, system, period, random)
+            period = other
     else:
         rise = draw(random, top + 1) - level[period]
         for _ in range(1 + (kind < _TRADE_LEVELS)):
@@ -99,6 +106,23 @@ def _change_process(
 
 
 @subroutine
+def _toggle(
+    plant: Plant, level: Integers, running: Flags, system: int, period: int, random: Integers
+) -> None:
+    """Start or stop one system. The level follows, and systems that it does not allow stop."""
+    running[system, period], reached = not running[system, period], len(plant.levels) - 1
+    for process in range(len(plant.need)):
+        count = 0
+        for other in range(plant.first_system[process], plant.first_system[process + 1]):
+            count += running[other, period]
+        while plant.need[process, reached] > count:
+            reached -= 1
+    level[period] = reached
+    for process in range(len(plant.need)):
+        _trim(plant, running, process, period, plant.allow[process, reached], system, random)
+
+
+@subroutine
 def _staff(
     plant: Plant,
     expected: Integers,
@@ -133,7 +157,7 @@ def _staff(
                         cost -= starts[group, period + 1]
                 if cost * missing < best:
                     best, chosen = cost * missing, system
-            if not (missing < 0 and left == 1 and may_keep_one and best > 0):
+            if not (missing < 0 and left == 1 and may_keep_one and best > -0.3):
                 running[chosen, period] = missing > 0
 
 
@@ -146,11 +170,15 @@ def replan(
     load: Integers,
     group: int,
     other: int,
+    adding: float,
     random: Integers,
 ) -> None:
-    """Move one of a group's last uses, hand it to the `other` group, drop it, or add one."""
+    """Move one of a group's last uses, hand it to the `other` group, or drop it.
+
+    With the probability `adding`, plan one more instead.
+    """
     groups, periods = planned.shape
-    kind, old = draw(random, 16), draw(random, periods)
+    kind, old = (1 + draw(random, 15)) * (uniform(random) > adding), draw(random, periods)
     for _ in range(periods if kind else 0):
         if not planned[group, old]:
             old = old + 1 if old + 1 < periods else 0

@@ -7,7 +7,7 @@ work. So how far ahead they get changes no decision, and seeded runs repeat.
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from stochmaint.base.intervals import stream
-from stochmaint.factory.methods.fast.annealer import HOT, Annealer
+from stochmaint.factory.methods.fast.annealer import HOT, WARM, Annealer
 from stochmaint.factory.methods.fast.incumbent import Found, Incumbent
 from stochmaint.factory.methods.fast.plant import Plant
 from stochmaint.factory.methods.fast.templates import new_templates
@@ -26,7 +26,7 @@ class Restarts:
     def catch_up(self, steps: float) -> None:
         """Hand the incumbent the plans of the first run, and of all that fit in so many moves."""
         while not self._incumbent.is_over():
-            own = self._sweeps(self._taken) * self._annealer.sweep
+            own = self._sweeps(self._taken) * max(self._annealer.sweep, 1)
             if self._taken and self._steps + own > steps:
                 return
             while self._pool and len(self._pending) < self._taken + _AHEAD:
@@ -44,5 +44,5 @@ class Restarts:
         return _FIRST_SWEEPS << min(number, _DOUBLINGS)
 
     def _run(self, number: int) -> Found | None:
-        self._annealer.improve(None, self._sweeps(number), HOT)
+        self._annealer.improve(None, self._sweeps(number), HOT if number % 2 else WARM)
         return self._annealer.best

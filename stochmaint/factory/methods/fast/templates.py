@@ -12,7 +12,7 @@ from stochmaint.factory.methods.fast.draws import draw, uniform
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.methods.fast.schedules import Scratch, improve, replay
 
-_UNKNOWN, _FEW = 10**9, 4
+UNKNOWN, _FEW = 10**9, 4
 
 
 class Templates(NamedTuple):
@@ -30,7 +30,7 @@ def new_templates(plant: Plant) -> Templates:
     groups, periods = plant.operating.shape
     templates = Templates(
         order=np.zeros((groups, periods + 1, periods), np.int64),
-        fewest=np.full((groups, periods + 1), _UNKNOWN, np.int64),
+        fewest=np.full((groups, periods + 1), UNKNOWN, np.int64),
         floor=np.zeros((groups, periods + 1), np.int64),
         carefree=np.zeros(groups, np.bool_),
     )
@@ -59,7 +59,7 @@ def learn(plant: Plant, group: int, templates: Templates, scratch: Scratch, trie
     scratch.room[:] = plant.cap
     for runs in range(periods, -1, -1):
         # Many actions make a long search, for runs that a budget seldom reaches.
-        if fewest[runs] > floor[runs] and (floor[runs] <= _FEW or fewest[runs] == _UNKNOWN):
+        if fewest[runs] > floor[runs] and (floor[runs] <= _FEW or fewest[runs] == UNKNOWN):
             running = np.sort(lightest[:runs])
             _learn_one(
                 plant,
@@ -91,8 +91,8 @@ def _learn_one(
     tries: int,
 ) -> None:
     runs, periods = len(running), order.shape[1]
-    known = runs < periods and fewest[runs + 1] != _UNKNOWN
-    inherited = fewest[runs + 1] if known else _UNKNOWN
+    known = runs < periods and fewest[runs + 1] != UNKNOWN
+    inherited = fewest[runs + 1] if known else UNKNOWN
     for attempt in range(tries):
         if attempt < 2 and known:
             dropped = draw(scratch.random, runs + 1) if attempt else 0
@@ -107,7 +107,7 @@ def _learn_one(
                 plant, group, schedule, target, scratch, 25 * runs, 0.1 if attempt % 2 else 0.4
             )
             actions = replay(plant, group, schedule, target, scratch)[0]
-            if actions < fewest[runs] and (strain <= 0 or fewest[runs] == _UNKNOWN):
+            if actions < fewest[runs] and (strain <= 0 or fewest[runs] == UNKNOWN):
                 fewest[runs] = actions
                 for run in range(runs):
                     order[runs, run] = schedule[running[run]]
@@ -145,7 +145,7 @@ def try_template(
 ) -> float:
     """Seek a valid `schedule` with no more starts than the scratch holds; return its strain.
 
-    `before` is the group's last schedule if it was valid, and `load` has the other groups' starts.
+    `before` is the group's last schedule if it was valid. `load` includes the scratch's starts.
     """
     runs = actions = earlier = 0
     for period in range(len(running)):
@@ -153,7 +153,7 @@ def try_template(
     if templates.fewest[group, runs] > actions:
         return np.inf
     for period in range(len(running)):
-        scratch.room[period] = plant.cap - load[period]
+        scratch.room[period] = plant.cap - load[period] + scratch.starts[period]
     for crew in before:
         scratch.kept[earlier] = crew
         earlier += crew != 0
