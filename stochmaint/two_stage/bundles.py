@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 
 from stochmaint.base.errors import OutOfTime
 from stochmaint.base.intervals import stream
@@ -26,6 +27,8 @@ from stochmaint.two_stage.solving import solve_by
 
 Outcome = TypeVar("Outcome")
 
+_MOST_SHARES_AT_FIRST = 8
+"""In a short run, a few solved bundles give a plan where many begun ones give none."""
 _HIGHS_OPTIONS = {"mip_heuristic_run_feasibility_jump": False}
 """That heuristic alone takes longer than the search of a small bundle."""
 
@@ -61,42 +64,46 @@ class Bundles:
     """
 
     def __init__(self, incumbent: Incumbent, count: int, relaxed: bool = False) -> None:
-        """Raises `OutOfTime` if the time ends before some bundle has a solution.
+        """If the time ends before all are solved, what they give is kept and `OutOfTime` raised.
 
         `relaxed` bundles have a continuous first stage, and go to HiGHS, which gives their duals.
         """
         self.incumbent, self.program, self.ranks = incumbent, incumbent.program, mpi.world()
-        run = self.program.run.sub_run(incumbent.seconds_left())
+        run, scenarios = self.program.run.sub_run(incumbent.seconds_left()), incumbent.scenarios
         if relaxed:
             run.options = run.options.replace(solver="highs")
-        self.count, dealt = count, _deal(incumbent.scenarios, count, run.options.seed)
-        self.probabilities = np.array([part.probabilities.sum() for part in dealt])
+        self.count, dealt = count, _deal(scenarios, count, run.options.seed)
+        self.probabilities = np.array([scenarios.probabilities[rows].sum() for rows in dealt])
         self.mine: dict[int, Bundle] = {}
 
-        def build(number: int) -> None:
-            self.mine[number] = Bundle(self.program, dealt[number], run, relaxed)
-
-        self.ranks.map(build, range(self.count))
-
-        def solve(number: int, bundle: Bundle) -> tuple[float, Floats | None]:
+        def start(number: int) -> tuple[float, Floats | None]:
+            try:
+                bundle = Bundle(self.program, scenarios[dealt[number]], run, relaxed)
+            except OutOfTime:
+                return -math.inf, None
+            self.mine[number] = bundle
             with bundle.form.naming_unbounded():
-                answer = self.solve(number, bundle.milp)
-            solved = answer.objective is not None
-            return proven(answer), bundle.form.point() if solved else None
+                answer = self.solve(number, bundle.milp, _MOST_SHARES_AT_FIRST)
+            return proven(answer), None if answer.objective is None else bundle.form.point()
 
-        bounds, points = zip(*self.each(solve), strict=True)
-        self.bounds = np.array(bounds)
+        bounds, points = zip(*self.ranks.map(start, range(count)), strict=True)
+        self.bounds = np.maximum(bounds, [*map(incumbent.foresight_bound, dealt)])
         incumbent.prove(self.expected(self.bounds))
-        self._measure(points)
+        if solved := [point for point in points if point is not None]:
+            self._measure([solved[0] if point is None else point for point in points])
+        if incumbent.bound < math.inf and self.ranks.any(not solved or run.should_stop()):
+            if solved and not relaxed:
+                incumbent.offer(self.program.nearest(np.mean(solved, axis=0)))
+            raise OutOfTime
 
     def each(self, work: Callable[[int, Bundle], Outcome]) -> list[Outcome]:
         """Each rank works on its own bundles, and gets the outcomes of all."""
         return self.ranks.map(lambda number: work(number, self.mine[number]), range(self.count))
 
-    def solve(self, number: int, milp: Milp) -> Answer:
+    def solve(self, number: int, milp: Milp, most_shares: float = math.inf) -> Answer:
         """A bundle gets its share of the time left, so that a hard one starves no other."""
         waiting = len(range(number, self.count, self.ranks.size))
-        seconds = self.incumbent.seconds_left() / waiting
+        seconds = self.incumbent.seconds_left() / min(waiting, most_shares)
         gap = self.program.run.options.gap / 4
         return milp.solve(seconds=seconds, gap=gap, highs_options=_HIGHS_OPTIONS)
 
@@ -110,11 +117,8 @@ class Bundles:
         """The shared variables of one bundle, to ask for their kinds."""
         return next(iter(self.mine.values())).form.shared
 
-    def _measure(self, points: tuple[Floats | None, ...]) -> None:
-        solved = [point for point in points if point is not None]
-        if not solved:
-            raise OutOfTime
-        self.points = np.array([solved[0] if point is None else point for point in points])
+    def _measure(self, points: list[Floats]) -> None:
+        self.points = np.array(points)
         self.centre = self.probabilities @ self.points
         spread = np.sqrt(self.probabilities @ (self.points - self.centre) ** 2)
         # A variable on which the bundles agree is measured by its size, or else by the others.
@@ -134,10 +138,10 @@ def bundle_count(incumbent: Incumbent) -> int:
     return min(ranks * math.ceil(round(math.sqrt(scenarios)) / ranks), int(scenarios))
 
 
-def _deal(scenarios: Scenarios, count: int, seed: int) -> list[Scenarios]:
+def _deal(scenarios: Scenarios, count: int, seed: int) -> list[NDArray[np.intp]]:
     """Shuffled, so that each bundle resembles the whole and the bundles nearly agree."""
     order = stream(seed, values.BUNDLING).permutation(np.flatnonzero(scenarios.probabilities))
-    return [scenarios[rows] for rows in np.array_split(order, count)]
+    return np.array_split(order, count)
 
 
 def solve_in_bundles(
@@ -157,7 +161,9 @@ def solve_in_bundles(
         try:
             count, iterations = method(incumbent)
         except OutOfTime:
-            run.note("The time ran out before the bundles were solved; try a smaller sample_size.")
+            run.note(
+                "The time ran out before all bundles were solved once; sample_size takes fewer."
+            )
             return {"iterations": 0}
         if iterations >= run.settings.iterations and not incumbent.proves(incumbent.cost):
             run.note(f"Stopped after {iterations:,} iterations; `iterations` allows more.")

@@ -87,7 +87,8 @@ def _parts_of(function: FunctionType) -> list[Any]:
     code = function.__code__
     if "site-packages" in code.co_filename:
         return [function.__module__, function.__qualname__]
-    names, codes = set(), [code]
+    names: set[str] = set()
+    codes = [code]
     while codes:
         names.update((inner := codes.pop()).co_names)
         codes += [constant for constant in inner.co_consts if isinstance(constant, CodeType)]

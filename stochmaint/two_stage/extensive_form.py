@@ -46,7 +46,7 @@ class ExtensiveForm:
             self.scenario_models.append(model)
             return model
 
-        names = [sppy.scenario_name(index) for index in np.flatnonzero(scenarios.probabilities)]
+        names = [*map(sppy.scenario_name, np.flatnonzero(scenarios.probabilities).tolist())]
         self.model = sppy.load().create_EF(names, create, suppress_warnings=True)
         self.shared = sppy.shared_variables(self.scenario_models[0])
 

@@ -5,7 +5,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from stochmaint.base.errors import OutOfTime
+from stochmaint.base.numbers import Floats
 from stochmaint.core import mpi
 from stochmaint.models.risk import objective_value
 from stochmaint.scenario_gen.scenarios import Scenarios
@@ -28,8 +32,8 @@ class Incumbent:
         self.first_stage: FirstStage | None = None
         self.cost, self.bound = math.inf, -math.inf
         self.pricing_seconds = 0.0
-        self.floor = -math.inf
-        """No scenario costs less, under any first stage."""
+        self.foreseen: Floats | None = None
+        """Each scenario's least cost under any first stage, where that is proven."""
         self._deadline = program.run.elapsed() + seconds
         self._priced: dict[bytes, tuple[float, str | None]] = {}
 
@@ -46,8 +50,10 @@ class Incumbent:
         program, scenarios, started = self.program, self.scenarios, self.program.run.elapsed()
         if self.cost_of(first_stage) is not None:
             return
+        # A plan from a sample is priced again on fresh draws, which must have their time.
+        seconds = math.inf if self._exact else self._deadline - started
         with suppress(OutOfTime):
-            costs = values.price(program, first_stage, scenarios)
+            costs = values.price(program, first_stage, scenarios, seconds)
             cost = objective_value(costs, scenarios.probabilities, program.cvar)
             failing = values.without_recourse(program, costs, scenarios)
             self._priced[first_stage.tobytes()] = cost, failing
@@ -64,16 +70,23 @@ class Incumbent:
         if self._exact:
             self.program.run.report(cost, bound)
 
+    def foresight_bound(self, rows: NDArray[np.intp]) -> float:
+        """On the cost less the offset, given that one of these scenarios occurs."""
+        if self.foreseen is None:
+            return -math.inf
+        chances, program = self.scenarios.probabilities[rows], self.program
+        least = objective_value(self.foreseen[rows], chances / chances.sum(), program.cvar)
+        return least - program.offset
+
     def value_at_risk_limits(self) -> tuple[float, float | None] | None:
         """Where the value at risk of any first stage as good as ours lies, less the offset."""
         risk, offset = self.program.cvar, self.program.offset
-        if risk is None or self.floor == -math.inf:
+        if risk is None or self.foreseen is None:
             return None
+        floor = float(self.foreseen.min())
         if not risk.weight or self.cost == math.inf:
-            return self.floor - offset, None
-        return self.floor - offset, self.floor + max(
-            self.cost - self.floor, 0
-        ) / risk.weight - offset
+            return floor - offset, None
+        return floor - offset, floor + max(self.cost - floor, 0) / risk.weight - offset
 
     def seconds_left(self) -> float:
         """For searching: the time to price one more first stage is kept back."""

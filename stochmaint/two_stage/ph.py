@@ -76,6 +76,8 @@ def _search(incumbent: Incumbent) -> tuple[int, int]:
 def _iterate(bundles: Bundles) -> Iterator[None]:
     """Yields after each iteration, until the search is finished."""
     incumbent = bundles.incumbent
+    if incumbent.bound == math.inf:
+        return
     offers = _Offers(bundles)
     offers.consider(bundles.points)
     if incumbent.finished() or bundles.count == 1:

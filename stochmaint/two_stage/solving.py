@@ -78,7 +78,7 @@ def _enumerated(search: Search, program: Program, scenarios: Scenarios) -> Solut
         ws = objective_value(foreseen, scenarios.probabilities, program.cvar)
         if not mpi.world().any(bool(run.doubt)):
             incumbent.prove(ws)
-            incumbent.floor = float(foreseen.min())
+            incumbent.foreseen = foreseen
         return ws
 
     started = run.elapsed()
@@ -151,11 +151,15 @@ def _sampled(search: Search, program: Program, sample: Scenarios) -> Solution:
     if ev_stage is not None:
         incumbent.offer(ev_stage)
     metrics = {"scenarios": sample.count, **search(incumbent)}
-    if incumbent.first_stage is None:
+    found = incumbent.first_stage
+    if found is None and ev_stage is not None and not incumbent.fails_in(ev_stage):
+        program.run.note("The search of the sample gave no plan in time, so this is the EV plan.")
+        found = ev_stage
+    if found is None or incumbent.bound == math.inf:
         return replace(_no_plan(incumbent), bound=None)
-    if incumbent.cost and math.isfinite(incumbent.bound):
+    if incumbent.cost and math.isfinite(incumbent.cost - incumbent.bound):
         metrics["sample_gap"] = max(incumbent.cost - incumbent.bound, 0) / abs(incumbent.cost)
     shown = sampling.draw(program, program.block_size, values.SELECTION)
-    first_stage = program.refine(incumbent.first_stage, shown)
+    first_stage = program.refine(found, shown)
     solution = sampling.out_of_sample(program, first_stage, sampling.default_size(program))
     return replace(solution, metrics={**metrics, **solution.metrics})

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -29,7 +30,8 @@ CANDIDATE, SELECTION, PRICING, REPLICATION, EVALUATION, EXTERNAL, BUNDLING, THRE
 
 _FIGURES = ("RP", "EEV", "VSS", "WS", "EVPI")
 _MOST_DRAWS_UNDER_CVAR = 10**7
-_FEWEST_IN_TAIL = 30
+_TRUSTED_DRAWS = 30
+_FEWEST_DRAWS = 5
 
 
 def program_for(problem: Problem, run: Run, continuous: bool = False) -> Program:
@@ -73,12 +75,29 @@ def spread(program: Program, work: Callable[[Item], Answer], items: Sequence[Ite
 
 
 def in_blocks(
-    program: Program, work: Callable[[Scenarios], Answer], scenarios: Scenarios
+    program: Program,
+    work: Callable[[Scenarios], Answer],
+    scenarios: Scenarios,
+    seconds: float = math.inf,
 ) -> list[Answer]:
-    """The same scenarios always meet the same rank, which may have kept their models."""
-    size = program.block_size
+    """The same scenarios always meet the same rank, which may have kept their models.
+
+    A part is of no use, so `OutOfTime` is raised once the pace shows that `seconds` are too few.
+    """
+    run, started, size, done = program.run, program.run.elapsed(), program.block_size, 0
     starts = range(0, scenarios.count, size)
-    return spread(program, lambda start: work(scenarios[start : start + size]), starts)
+    share = math.ceil(len(starts) / mpi.world().size)
+
+    def paced(start: int) -> Answer:
+        nonlocal done
+        spent = run.elapsed() - started
+        if done and spent > seconds / 5 and spent * share / done > seconds:
+            raise OutOfTime
+        answer = work(scenarios[start : start + size])
+        done += 1
+        return answer
+
+    return spread(program, paced, starts)
 
 
 def expected_value(program: Program) -> tuple[FirstStage | None, float | None]:
@@ -86,30 +105,25 @@ def expected_value(program: Program) -> tuple[FirstStage | None, float | None]:
     return spread(program, lambda _: program.expected_value(), [0])[0] or (None, None)
 
 
-def price(program: Program, first_stage: FirstStage, scenarios: Scenarios) -> Floats:
-    return np.concatenate(in_blocks(program, partial(program.costs, first_stage), scenarios))
+def price(
+    program: Program, first_stage: FirstStage, scenarios: Scenarios, seconds: float = math.inf
+) -> Floats:
+    costs = partial(program.costs, first_stage)
+    return np.concatenate(in_blocks(program, costs, scenarios, seconds))
 
 
 def wait_and_see(
     program: Program, scenarios: Scenarios, seconds: float = math.inf
 ) -> Floats | None:
-    """Each scenario's cost under foresight, unless that would take longer than `seconds`."""
-    run, started, done = program.run, program.run.elapsed(), 0
-    share = scenarios.count / (mpi.world().size * program.threads)
+    """Each scenario's cost under foresight, unless the time runs out."""
 
     def foresee(block: Scenarios) -> Floats:
-        nonlocal done
-        spent = run.elapsed() - started
-        # A part is of no use, so the work is given up as soon as its pace is known.
-        slow = done and spent > seconds / 5 and spent * share / done > seconds
-        if run.interrupted or slow:
+        if program.run.interrupted:
             raise OutOfTime
-        costs = program.foresight_costs(block)
-        done += block.count
-        return costs
+        return program.foresight_costs(block)
 
     try:
-        return np.concatenate(in_blocks(program, foresee, scenarios))
+        return np.concatenate(in_blocks(program, foresee, scenarios, seconds))
     except OutOfTime:
         return None
 
@@ -182,15 +196,19 @@ def sampled_solution(
             return None
         run.display.show_count("pricing", start, wanted)
         sample = draw(start)
-        try:
-            rp = program.costs(first_stage, sample)
-            eev = rp if ev_stage is None else program.costs(ev_stage, sample)
-            costs = np.array([rp, eev, program.foresight_costs(sample)])
-        except OutOfTime:
-            if start:
-                return None
-            raise
-        failing = [program.name(o) for row in (rp, eev) for o in sample.outcomes[np.isinf(row)][:1]]
+        # Without the first block there is no result, so under a limit a few draws go ahead of it.
+        ahead = [sample[:_FEWEST_DRAWS]] if run.options.time_limit and not start else []
+        costs = None
+        with suppress(OutOfTime):
+            for part in (*ahead, sample):
+                rp = program.costs(first_stage, part)
+                eev = rp if ev_stage is None else program.costs(ev_stage, part)
+                costs = np.array([rp, eev, program.foresight_costs(part)])
+        if costs is None:
+            return None
+        rp, eev = costs[:2].copy()
+        rows = [row for priced in (rp, eev) for row in np.flatnonzero(np.isinf(priced))[:1]]
+        failing = [program.name(sample.outcomes[row]) for row in rows]
         costs[np.isinf(costs)] = 0.0  # A figure with an infinite draw is replaced below.
         # The value at risk is known only once all draws are, so under CVaR they are all kept.
         return (
@@ -199,8 +217,13 @@ def sampled_solution(
             failing[-1] if np.isinf(eev).any() else None,
         )
 
-    blocks = filter(None, spread(program, measure, range(0, wanted, program.block_size)))
-    measured, plan_fails, ev_fails = zip(*blocks, strict=True)
+    blocks = spread(program, measure, range(0, wanted, program.block_size))
+    if blocks[0] is None:
+        raise OutOfTime("The time ran out before a plan was priced.")
+    measured, plan_fails, ev_fails = zip(*filter(None, blocks), strict=True)
+    shown = draw(0)
+    if (priced := measured[0].shape[1] if program.cvar else measured[0][0, 0]) < shown.count:
+        shown = Scenarios.equally_likely(shown.outcomes[: int(priced)])
     if where := next(filter(None, plan_fails), None):
         return _infeasible(program, first_stage, where)
     count, means, margins = _pool([_cvar_moments(program, measured)] if program.cvar else measured)
@@ -213,10 +236,14 @@ def sampled_solution(
         for name in ("EEV", "VSS"):
             figures[name] = math.inf if where else None
             del intervals[name]
+    if count < min(wanted, _TRUSTED_DRAWS):
+        run.warn(
+            f"Only {count} draws were priced in time, too few for the intervals to be trusted."
+        )
     warn_of_rare_outcomes(program, count, "the values and their intervals")
     return Solution(
         program.plan(first_stage),
-        check=replace(_sampled_details(program, first_stage, draw(0)), objective=figures["RP"]),
+        check=replace(_sampled_details(program, first_stage, shown), objective=figures["RP"]),
         values=Values(ev=ev, **{name.lower(): figure for name, figure in figures.items()}),
         confidence=Confidence(LEVEL, *intervals["RP"], samples=count, intervals=intervals),
     )
@@ -243,7 +270,7 @@ def _cvar_moments(program: Program, blocks: Sequence[Floats]) -> Floats:
     """The error of an estimated value at risk is of second order, so intervals leave it out."""
     risk, costs = program.cvar, np.hstack(blocks)
     assert risk is not None
-    if risk.weight and (tail := costs.shape[1] * (1 - risk.level)) < _FEWEST_IN_TAIL:
+    if risk.weight and (tail := costs.shape[1] * (1 - risk.level)) < _TRUSTED_DRAWS:
         program.run.warn(
             f"Only {tail:.2g} draws fall in the tail of CVaR, so the values may be too hopeful "
             "and their intervals too narrow; take more samples."

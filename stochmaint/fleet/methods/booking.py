@@ -150,7 +150,8 @@ class BookingProgram(ModelledProgram):
         else:
             # The rules may force a booking, and the user may have added to the cost.
             found = super().read(model, outcome, given)
-            schedule = self._replay(*model.scenario.values(), outcome, found.first_stage)
+            (block,) = model.scenario.values()
+            schedule = self._replay(block, outcome, found.first_stage)
             if abs(added := found.cost - schedule.cost) <= 1e-9 * schedule.cost:
                 added = 0.0
             schedule = replace(schedule, costs=schedule.costs | {"added_spend": added})

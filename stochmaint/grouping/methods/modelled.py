@@ -116,16 +116,14 @@ class Extended(ModelledProgram):
         decisions = _decisions(first_stage)
         prepared = decisions != Decision.DEFER
         decisions[prepared] = Decision.INSURE
-        found = self.recourses(first_stage, scenarios)
-        costs = np.array([recourse.cost for recourse in found])
-        if not np.isfinite(costs).all():
-            return first_stage
-        every = self.scenarios
-        if every is not None and len(np.unique(scenarios.outcomes, axis=0)) == every.count:
-            at_once = np.all([recourse.detail[:, 0] for recourse in found], axis=0)
-            decisions[prepared & at_once] = Decision.COMMIT
+        seconds, every = self.run.time_left() / 4, self.scenarios
         try:
-            plainer = values.price(self, _stage(decisions), scenarios)
+            costs = values.price(self, first_stage, scenarios, seconds)
+            exhaustive = every and len(np.unique(scenarios.outcomes, axis=0)) == every.count
+            if exhaustive and np.isfinite(costs).all():
+                windows = [found.detail for found in self.recourses(first_stage, scenarios)]
+                decisions[prepared & np.all(windows, axis=0)[:, 0]] = Decision.COMMIT
+            plainer = values.price(self, _stage(decisions), scenarios, seconds)
         except OutOfTime:
             return first_stage
         return _stage(decisions) if np.allclose(plainer, costs, _TIE, 0) else first_stage

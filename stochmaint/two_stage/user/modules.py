@@ -89,7 +89,7 @@ class Creator:
     def _survey(self, name: str) -> tuple[list[str], float]:
         """A scenario's first stage and probability, which only its model states."""
         model = self._create(name)
-        nodes = getattr(model, "_mpisppy_node_list", ())
+        nodes: list[Any] = getattr(model, "_mpisppy_node_list", [])
         if len(nodes) != 1:
             fault = (
                 f"has {len(nodes) + 1} stages, not two" if nodes else "has no root node attached"

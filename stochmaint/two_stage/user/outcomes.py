@@ -174,10 +174,6 @@ def _law(name: str, law: Any) -> Any:
         return Discrete(np.array([law]), np.ones(1))
     if isinstance(law, Discrete):
         points, chances = np.asarray(law.points), np.asarray(law.probabilities, float)
-        usable = points.ndim == 1 and points.shape == chances.shape and np.isfinite(points).all()
-        if not usable or not np.all(chances >= 0):
-            raise InputError(f"scenarios['{name}']: needs finite points, each with a probability")
-        chances = np.array(normalised(f"scenarios['{name}']", chances.tolist()))
         return Discrete(points[chances > 0], chances[chances > 0])
     try:
         first = _draw(law, 2, stream(0))
@@ -220,7 +216,8 @@ class Sampler(Outcomes):
         first = self._one(stream(0))
         self.names = tuple(first)
         self.whole = [isinstance(value, Integral) for value in first.values()]
-        if not np.array_equal(*(self.sample(20, stream(0)).outcomes for _ in range(2))):
+        once, again = (self.sample(20, stream(0)).outcomes for _ in range(2))
+        if not np.array_equal(once, again):
             raise InputError(
                 "scenarios: the function gives other outcomes from the same seed; "
                 "draw with the generator that it is given, and with no other"
