@@ -51,19 +51,19 @@ def added(document, options):
     return sums
 
 
-def group_rotas(kind, count, runs):
+def group_schedules(kind, count, runs):
     """Every way to have `required` components at work in the running periods."""
     crews = [list(combinations(range(count), kind["required"])) if on else [()] for on in runs]
-    for rota in product(*crews):
-        yield [tuple(index in crew for crew in rota) for index in range(count)]
+    for schedule in product(*crews):
+        yield [tuple(index in crew for crew in schedule) for index in range(count)]
 
 
 def system_starts(document, process, system, runs, known):
     groups = []
     for kind in process["component_types"]:
         ruls, options = kind["initial_rul"][system], set()
-        for rota in group_rotas(kind, len(ruls), runs):
-            keys = [(id(kind), rul, works) for rul, works in zip(ruls, rota, strict=True)]
+        for schedule in group_schedules(kind, len(ruls), runs):
+            keys = [(id(kind), rul, works) for rul, works in zip(ruls, schedule, strict=True)]
             for key in keys:
                 if key not in known:
                     known[key] = component_dates(document, kind, *key[1:])

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from tests.factory.oracle import group_rotas, patterns, running_counts
+from tests.factory.oracle import group_schedules, patterns, running_counts
 
 
 def rate(kind, state, period):
@@ -85,8 +85,10 @@ def optimum(problem, limit):
     def system(process, index, runs):
         return together(
             either(
-                together(component(process, number, *pair) for pair in zip(ruls, rota, strict=True))
-                for rota in group_rotas(kind, len(ruls), runs)
+                together(
+                    component(process, number, *pair) for pair in zip(ruls, schedule, strict=True)
+                )
+                for schedule in group_schedules(kind, len(ruls), runs)
             )
             for number, kind in enumerate(document["processes"][process]["component_types"])
             if (ruls := kind["initial_rul"][index])
