@@ -41,7 +41,7 @@ def empty_menus(plant: Plant, lives: Lives, rng: np.random.Generator) -> Menus:
     choices = 4 if lives.limit else 4 + min(periods // 2, plant.max_actions)
     shape = groups, min(max(_MOST_ENTRIES // (groups * choices), 2), 4096)
     return Menus(
-        period_keys=rng.integers(0, 2**62, periods, dtype=np.int64),
+        period_keys=np.asarray(rng.integers(2**62, size=periods)),
         keys=np.full(shape, -1),
         fewest=np.zeros(shape, np.int64),
         empty=np.zeros(shape, np.int64),
