@@ -83,6 +83,7 @@ def test_every_public_name_resolves():
         sm.line,
         sm.fleet,
         sm.opportunistic,
+        sm.replacement,
     ):
         assert [name for name in module.__all__ if getattr(module, name) is None] == []
         assert module.__all__

@@ -52,6 +52,13 @@ class Wear:
         """Roughly, the number of windows that a new unit lasts."""
         return typical_life(self.process, self.window, self.threshold)
 
+    @cached_property
+    def resolution(self) -> float:
+        """The nodes with which a cell is below the mean rise, or else below the size of a jump."""
+        half = self.life * self.window / 2
+        jump = float(self.process.variance(half) / self.process.mean(half)) / self.threshold
+        return 1.3 * min(self.life, 1 / jump)
+
     def risk(self, states: ArrayLike) -> Floats:
         """The chance of being failed a window later."""
         return self.process.failure_probability(self.window, self._margins(states))
@@ -130,6 +137,10 @@ class TracedWear(Wear):
     def life(self) -> float:
         return self.pool.life
 
+    @cached_property
+    def resolution(self) -> float:
+        return 1.3 * self.life
+
     def risk(self, states: ArrayLike) -> Floats:
         given, chain = np.asarray(states, dtype=float), self.pool.chain(129)
         return np.where(given >= 1, 1.0, np.interp(given, chain.nodes, chain.risk[:-1]))
@@ -155,6 +166,10 @@ class Ageing:
     @cached_property
     def life(self) -> float:
         return float(np.clip(self.lifetime.rul_quantile(0.6) / self.window, 1, LONGEST_LIFE))
+
+    @property
+    def resolution(self) -> float:
+        return 1.3 * self.life
 
     @property
     def exact_nodes(self) -> float:

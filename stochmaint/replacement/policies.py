@@ -120,8 +120,7 @@ class Policy:
             if not system.preparation[i]:
                 reason = "preparing is free"
             elif isinstance(rule, Thresholds):
-                side = "above" if ready[i] else "not above"
-                reason = f"its risk is {side} the threshold of {rule.risks[0]:.2g}"
+                reason = f"the risks {'reach' if ready[i] else 'do not reach'} the thresholds"
             else:
                 reason = f"preparing is expected to {'save' if ready[i] else 'lose'} "
                 reason += f"{abs(benefit):.3g}"

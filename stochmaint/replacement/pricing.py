@@ -23,11 +23,12 @@ from stochmaint.replacement.policies import Policy
 from stochmaint.replacement.rules.grid import SavedRule
 from stochmaint.replacement.rules.outlook import Outlook
 from stochmaint.replacement.rules.table import JointTable
+from stochmaint.replacement.rules.thresholds import Thresholds
 from stochmaint.replacement.rules.two_stage import ExpectedValue, is_quick
 from stochmaint.replacement.sampling import PRICING, Experiment, cost_of
 
 _STEPS, _STEPS_BESIDE_EXACT, _VSS_STEPS, _CAPPED_VSS_WINDOWS = 10e6, 1e5, 5e5, 5000
-_TRACED_SHARE = 0.25
+_FIRST_STEPS, _TRACED_SHARE = 5e4, 0.25
 
 
 def priced(
@@ -70,6 +71,12 @@ def priced(
     )
 
 
+def last_resort(system: System) -> Thresholds:
+    """A policy for when the time runs out. The tables that pricing it needs are made now too."""
+    _ = system.steps, system.lives
+    return Thresholds.untuned(system)
+
+
 def _estimate(system: System, costs: Floats) -> Estimate:
     """Where all paths cost the same, up to 3 in their number may still differ (the rule of 3)."""
     found = mean_estimate(costs)
@@ -95,7 +102,8 @@ def _simulated(rule: SavedRule, run: Run, steps: float) -> Floats:
     share = _TRACED_SHARE if rule.system.traced else 1.0
     paths, few = run.options.samples or experiment.paths_for(steps * share), None
     if run.interrupted or run.options.time_limit:
-        few = Experiment.of(rule.system, _grace(run), length=2).totals([rule], 8, PRICING)
+        first = Experiment.of(rule.system, _grace(run), length=2)
+        few = first.totals([rule], min(first.paths_for(_FIRST_STEPS, 4), paths), PRICING)
     totals = experiment.totals([rule], paths, PRICING)
     if totals is None and (totals := few) is None:
         raise OutOfTime("The time ran out before the policy could be simulated.")

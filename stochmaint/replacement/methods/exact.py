@@ -9,9 +9,8 @@ from stochmaint.models.replacement.problem import ReplacementProblem
 from stochmaint.models.replacement.system import System
 from stochmaint.replacement.methods import sizes
 from stochmaint.replacement.methods.dynamic import Program, resampled
-from stochmaint.replacement.pricing import priced
+from stochmaint.replacement.pricing import last_resort, priced
 from stochmaint.replacement.rules.table import JointTable
-from stochmaint.replacement.rules.thresholds import Thresholds
 
 _LATTICE = 4096
 
@@ -19,12 +18,13 @@ _LATTICE = 4096
 def solve(problem: ReplacementProblem, run: Run) -> Solution:
     system = System.of(problem)
     nodes = sizes.nodes_for(system, run.settings, run.time_left())
+    fallback = last_resort(system)
     rule, bound = optimize(system, nodes, run.sub_run(0.7 * run.time_left()), run.settings.nodes)
     if rule is None:
         run.note("The dynamic program did not end in time, so the policy is untuned thresholds.")
     run.report(bound=bound)
     metrics = {"nodes": nodes, "states": sizes.states_of(system, nodes)}
-    return priced(problem, rule or Thresholds.untuned(system), run, bound, metrics)
+    return priced(problem, rule or fallback, run, bound, metrics)
 
 
 def optimize(
@@ -33,7 +33,7 @@ def optimize(
     """The best rule on a grid and a bound on the true problem, as far as the time allows."""
     is_exact = all(unit.exact_nodes <= nodes for unit in system.units)
     on_ages = bool(np.isinf(system.limits).all())
-    tolerance = 1e-11 if on_ages else 2e-4
+    tolerance = 1e-9 if on_ages else 2e-4
     most = int(max(10 * sizes.backups_of(system), min(1e10 / sizes.work_of(system, nodes), 20_000)))
     # A policy loses far less on a coarse grid than a bound does.
     coarse = max(2 * nodes // 3, sizes.fewest_nodes(system))

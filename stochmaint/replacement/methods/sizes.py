@@ -58,8 +58,8 @@ def finest(system: System, work: float, most: int) -> int:
 
 
 def fewest_nodes(system: System) -> int:
-    """On fewer nodes, a window's wear is lost within a cell or most lives are cut short."""
-    needs = (min(unit.exact_nodes, max(1.3 * unit.life + 2, 12)) for unit in system.units)
+    """On fewer nodes, some wear is blurred or most of some lives are cut short."""
+    needs = (min(unit.exact_nodes, max(unit.resolution + 2, 12)) for unit in system.units)
     return int(min(max(needs), _MOST_NODES))
 
 
@@ -87,7 +87,9 @@ def nodes_for(system: System, settings: ExactSettings, seconds: float) -> int:
         return settings.nodes
     affordable = 0.3e9 * seconds
     ages = max(unit.exact_nodes for unit in system.units)
-    if ages <= finest(system, min(_WORK_FOR_EXACT_AGES, affordable), _MOST_AGES):
+    # In the long run the oldest ages are seldom reached, and many components do without them.
+    work = _WORK_FOR_EXACT_AGES if system.periods or system.size <= 2 else _WORK
+    if ages <= finest(system, min(work, affordable), _MOST_AGES):
         nodes = int(ages)
     else:
         nodes = max(finest(system, min(_WORK, affordable), _MOST_NODES), fewest)

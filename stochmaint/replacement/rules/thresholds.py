@@ -1,4 +1,4 @@
-"""Three thresholds on the risk of failure, the same for all components, and their tuning."""
+"""Thresholds on the risk of failure, the same for all components, and their tuning."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -23,14 +23,15 @@ class Thresholds(SavedRule):
     kind = "thresholds"
 
     risks: Floats
-    """From these risks it prepares; makes a visit for a prepared one; renews it during a visit."""
+    """From these risks a component is prepared; calls for a visit, if prepared; is renewed during
+    a visit. Nothing is prepared until some component is at the fourth."""
 
     @classmethod
     def untuned(cls, system: System) -> Self:
         nodes = as_rows([unit.grid(_NODES) for unit in system.units])
         rows = [np.append(u.risk(row), 1.0) for u, row in zip(system.units, nodes, strict=True)]
         values = np.array(rows, dtype=np.float32)[None]
-        return cls(system, nodes, values, np.array([0.01, 0.1, 0.03]))
+        return cls(system, nodes, values, np.array([0.01, 0.1, 0.03, 1e-6]))
 
     @cached_property
     def _table(self) -> Floats:
@@ -41,17 +42,21 @@ class Thresholds(SavedRule):
 
     def benefits_at(self, states: Floats, window: int) -> Floats:
         """Nothing follows the last window, so nothing is prepared for it."""
-        return np.asarray((self.risk(states) - self.risks[0]) * (window + 1 != self.system.periods))
+        risk = self.risk(states)
+        due = (risk.max(axis=1, keepdims=True) >= self.risks[3]) & (
+            window + 1 != self.system.periods
+        )
+        return np.asarray((risk - self.risks[0]) * due)
 
     def maintain(self, states: Floats, prepared: Flags, window: int) -> Flags:
         risk = self.risk(states)
         ready = prepared & (window + 1 != self.system.periods)
         calls = (ready & (risk >= self.risks[1])) | self.system.forced(states)
-        wanted = calls.any(axis=1, keepdims=True) & ready & (risk >= self.risks[1:].min())
+        wanted = calls.any(axis=1, keepdims=True) & ready & (risk >= self.risks[1:3].min())
         return self.system.within_cap(wanted, states, risk)
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {"values": (1, self.system.size, self.nodes.shape[1] + 1), "risks": (3,)}
+        return {"values": (1, self.system.size, self.nodes.shape[1] + 1), "risks": (4,)}
 
     def tuned(self, costs: Callable[[Sequence[Self]], Floats | None]) -> Self:
         """A coarse grid, then a compass search, on the log odds. `costs` is None once stopped."""
@@ -60,11 +65,14 @@ class Thresholds(SavedRule):
             return [replace(self, risks=special.expit(point)) for point in points]
 
         grid = itertools.product((-9, -6, -3.5), (-4, -1.5, 1), (0.5, 2))
-        points = np.array([(first, visit, first + later) for first, visit, later in grid])
-        moves = np.vstack([np.eye(3), [1, 0, 1]])
+        insuring = [(first, visit, first + later, first) for first, visit, later in grid]
+        leads = itertools.product((-8, -6, -4, -2), (1, 3, 6))
+        committing = [(due - lead, due, due - lead, due) for due, lead in leads]
+        points = np.array(insuring + committing, dtype=float)
+        moves = np.vstack([np.eye(4), [1, 0, 1, 0], [0, 1, 0, 1]])
         best, least, step = special.logit(self.risks), np.inf, 1.2
         for _ in range(24):
-            if step < 0.1 or (found := costs(rules(points))) is None:
+            if step < 0.2 or (found := costs(rules(points))) is None:
                 break
             if found.min() < least * (1 - 1e-9):
                 best, least = points[found.argmin()], found.min()

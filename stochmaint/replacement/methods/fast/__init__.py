@@ -10,23 +10,25 @@ from stochmaint.models.replacement.problem import ReplacementProblem
 from stochmaint.models.replacement.system import System
 from stochmaint.replacement.methods import exact, sizes
 from stochmaint.replacement.methods.fast import clusters, schedules, training
-from stochmaint.replacement.pricing import priced
+from stochmaint.replacement.pricing import last_resort, priced
 from stochmaint.replacement.rules.grid import SavedRule
 from stochmaint.replacement.rules.thresholds import Thresholds
 from stochmaint.replacement.sampling import Experiment
 
 _TUNING_STEPS, _TRIAL_STEPS, _JOINT_WORK = 1e6, 2e6, 2.5e9
-_MOST_TUNED = 200
-"""With more components, thresholds are tuned only on request, as they are then far behind."""
+_SECONDS_TO_PRICE = 1e-3
+_MOST_TUNED, _LONG_LIFE = 200, 20
+"""For many components thresholds are far behind the pieces, unless lives span many windows."""
 
 
 def solve(problem: ReplacementProblem, run: Run) -> Solution:
     system, wanted, effort = System.of(problem), run.settings.policy, run.settings.effort
+    fallback = last_resort(system)
     bounds: dict[str, float | None] = {}
     rules: list[SavedRule] = []
 
     def part(share: float) -> Run:
-        return run.sub_run(share * run.time_left())
+        return run.sub_run(share * (run.time_left() - _SECONDS_TO_PRICE * system.size))
 
     def proven() -> dict[str, float]:
         return {f"{name}_bound": bound for name, bound in bounds.items() if bound is not None}
@@ -47,8 +49,9 @@ def solve(problem: ReplacementProblem, run: Run) -> Solution:
                 rival = max(proven().values(), default=0.0)
                 bounds["cluster"] = clusters.bound(system, part(0.3), effort, rival)
         run.report(bound=max(proven().values(), default=None))
-        if not rules or (wanted == "best" and system.size <= _MOST_TUNED):
-            rules.append(tuned_thresholds(system, part(0.3), effort / 4 if rules else effort))
+        may_win = system.size <= _MOST_TUNED or system.lives.mean() > _LONG_LIFE
+        if not rules or (wanted == "best" and may_win):
+            rules.append(_tuned(fallback, part(0.3), effort / 4 if rules else effort))
         trial = Experiment.of(system, part(0.4), length=2)
         paths = trial.paths_for(_TRIAL_STEPS * effort, 8)
         costs = trial.means(rules, paths) if len(rules) > 1 else None
@@ -57,9 +60,13 @@ def solve(problem: ReplacementProblem, run: Run) -> Solution:
 
 
 def tuned_thresholds(system: System, run: Run, effort: float = 1.0) -> Thresholds:
-    experiment = Experiment.of(system, run, length=2)
+    return _tuned(Thresholds.untuned(system), run, effort)
+
+
+def _tuned(start: Thresholds, run: Run, effort: float) -> Thresholds:
+    experiment = Experiment.of(start.system, run, length=2)
     paths = experiment.paths_for(_TUNING_STEPS * effort, 4)
-    return Thresholds.untuned(system).tuned(lambda rules: experiment.means(rules, paths))
+    return start.tuned(lambda rules: experiment.means(rules, paths))
 
 
 def _joint_nodes(system: System, effort: float) -> int:
