@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stochmaint.base.errors import OutOfTime
+from stochmaint.base.errors import OutOfTime, SolverError
 from stochmaint.base.numbers import Floats
 from stochmaint.core import mpi
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
 from stochmaint.models.data import Problem
-from stochmaint.solvers.backend import Answer, UnboundedError
+from stochmaint.solvers.backend import Answer
 from stochmaint.two_stage import sppy
 from stochmaint.two_stage.bundles import Bundle, Bundles, bundle_count, solve_in_bundles
 from stochmaint.two_stage.extensive_form import proven
@@ -257,7 +257,7 @@ class _Hedging:
             milp = self._updated(number, bundle)
             try:
                 answer = self._bundles.solve(number, milp)
-            except UnboundedError:  # Prices can cause that, and then merely prove nothing.
+            except SolverError:  # Prices can leave it unbounded or ill-posed, which proves nothing.
                 answer = Answer()
             solved = answer.objective is not None
             return proven(answer), bundle.form.point() if solved else self._points[number]
