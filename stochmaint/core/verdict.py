@@ -55,7 +55,11 @@ def conclude(
     if status == "optimal" and _is_estimate(solution):
         run.note("The cost is estimated. Its whole confidence interval lies within the gap.")
     if solution.values is not None and status == "feasible":
-        run.note("VSS and EVPI are this plan's. Any better plan has a higher VSS and a lower EVPI.")
+        run.note(
+            "The VSS is this plan's. Any better plan has a higher one."
+            if solution.values.evpi is None
+            else "VSS and EVPI are this plan's. Any better plan has a higher VSS and a lower EVPI."
+        )
     tables = {**check.tables, **solution.tables}
     if check.violations:
         tables["violations"] = pd.DataFrame({"violation": check.violations})

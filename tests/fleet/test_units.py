@@ -63,16 +63,12 @@ def test_subsea_in_tiny_units_keeps_its_optimum(method):
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])
-def test_mixed_magnitudes_give_the_optimum_or_feasible_and_why(method):
+def test_a_prohibitive_price_does_not_hide_tiny_costs(method):
     """Period 1 is forbidden by a prohibitive price, beside costs that are 1e26 times smaller."""
     plain = fleet([[3], [4], [5]], output_price=[100, 0.1, 0.1, 0.1])
     best = 1e-12 * optimum(plain)
     result = sm.solve(rescaled(plain, 1e-12).replace(output_price=[1e13] + [1e-13] * 3), method)
-    assert result.bound <= best * (1 + 1e-9)
-    if result.status == "optimal":
-        assert result.objective == near(best)
-    else:
-        assert any("cannot resolve" in note for note in result.notes)
+    assert (result.status, result.objective) == ("optimal", near(best))
 
 
 def test_a_heuristic_is_not_called_optimal_for_having_tiny_costs():

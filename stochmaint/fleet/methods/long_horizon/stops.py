@@ -58,7 +58,8 @@ def _later_stops(parts: Components, price: Floats) -> Floats:
     from_due = np.zeros(periods + life)
     for due in range(periods - 1, life - 1, -1):
         from_due[due] = (price[due - life + 1 : due + 1] + from_due[due + 1 : due + life + 1]).min()
-    return from_due[np.maximum(np.arange(periods) + life, parts.deadline[j])]
+    later: Floats = from_due[np.maximum(np.arange(periods) + life, parts.deadline[j])]
+    return later
 
 
 @jit
