@@ -146,6 +146,13 @@ class Reader:
         new = list(islice(self._visitor.var_map.values(), first, None))
         if not new:
             return
+        integer = [variable.is_integer() for variable in new]
+        for variable, whole in zip(new, integer, strict=True):
+            if not whole and not variable.is_continuous():
+                raise InputError(
+                    f"model: the domain of '{variable.name}' is neither an interval nor a run of "
+                    "whole numbers; express it through integer or binary variables"
+                )
         self.variables += new
         self._columns.update((id(variable), column) for column, variable in enumerate(new, first))
         lower, upper = _bounds(new)
@@ -156,7 +163,7 @@ class Reader:
             rows=sparse.csr_array((old.rows.data, old.rows.indices, old.rows.indptr), shape=shape),
             lower=np.append(old.lower, lower),
             upper=np.append(old.upper, upper),
-            integer=np.append(old.integer, [variable.is_integer() for variable in new]),
+            integer=np.append(old.integer, integer),
         )
 
 

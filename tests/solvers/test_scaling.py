@@ -154,3 +154,13 @@ def test_highs_refuses_what_is_not_linear_by_name():
     model.curved = pyo.Constraint(expr=model.freight**2 <= 4)
     with pytest.raises(sm.InputError, match="'curved' is not linear"):
         Milp(model, Run())
+
+
+@pytest.mark.parametrize("values", [(0, 5, 10), (0, 1, 5), (0.5, 1.5, 2.5), (0, 0.5, 1)])
+def test_a_domain_with_gaps_is_refused_by_name(values):
+    model = pyo.ConcreteModel()
+    model.sizes = pyo.Set(initialize=values)
+    model.size = pyo.Var(domain=model.sizes)
+    model.cost = pyo.Objective(expr=model.size)
+    with pytest.raises(sm.InputError, match="domain of 'size'"):
+        Milp(model, Run())
