@@ -113,6 +113,13 @@ class Bundles:
             return math.inf
         return float(self.probabilities @ bounds) + self.program.offset
 
+    def cost_unit(self) -> float:
+        """The gap; but a tenth of the cost at most, as a first plan may pay a huge penalty."""
+        known = np.isfinite(self.bounds)
+        size = float(self.probabilities[known] @ np.abs(self.bounds[known]))
+        units = self.incumbent.cost - self.incumbent.bound, size / 10
+        return min((unit for unit in units if 0 < unit < math.inf), default=1.0)
+
     def shared(self) -> list[Any]:
         """The shared variables of one bundle, to ask for their kinds."""
         return next(iter(self.mine.values())).form.shared

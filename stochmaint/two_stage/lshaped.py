@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from stochmaint.base.errors import InputError
+from stochmaint.base.errors import InputError, SolverError
 from stochmaint.base.numbers import Floats
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
@@ -25,7 +25,7 @@ from stochmaint.two_stage.incumbent import Incumbent
 from stochmaint.two_stage.program import Program
 
 _TOLERANCE = 1e-7
-"""In the root's units: the spread of a variable, and the first gap."""
+"""In the root's units: the spread of a variable, and a part of the cost."""
 _ROUGH_GAP = 1e-4
 _MOST_GUESSES = 4
 _MOST_FEASIBILITY_CUTS = 5
@@ -91,7 +91,12 @@ def _search(incumbent: Incumbent) -> tuple[int, int]:
     if not np.isfinite(bundles.bounds).all():
         return bundles.count, 0
     search = _Search(bundles)
-    search.run()
+    try:
+        search.run()
+    except SolverError as error:
+        if search.iterations < 2:
+            raise
+        bundles.program.run.warn(f"The search ended early, as {error}; look for huge costs.")
     if search.best is not None and search.least < incumbent.cost:
         incumbent.offer(bundles.program.nearest(search.best))
     return bundles.count, search.iterations
@@ -195,11 +200,8 @@ class _Root:
     """
 
     def __init__(self, bundles: Bundles, relaxed: bool = False) -> None:
-        self._bundles, incumbent = bundles, bundles.incumbent
+        self._bundles, self._unit = bundles, bundles.cost_unit()
         self._floor = bundles.expected(bundles.bounds)
-        gap = incumbent.cost - self._floor
-        scale = np.ptp(bundles.bounds) or np.abs(bundles.bounds).max() or 1.0
-        self._unit = float(gap if 0 < gap < math.inf else scale)
         self._model, self._variables = self._first_stage_problem()
         self.integer = np.array([variable.is_integer() for variable in self._variables])
         if relaxed:

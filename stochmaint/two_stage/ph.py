@@ -204,19 +204,10 @@ class _Hedging:
             stakes[: len(bundles.program.stakes())] = bundles.program.stakes()
             stakes *= self._unit
             # A free decision still needs some penalty, or the bundles would never agree on it.
-            return np.asarray(rho * np.maximum(stakes, 0.01 * stakes.max() or self._gap()))
+            return np.asarray(rho * np.maximum(stakes, 0.01 * stakes.max() or bundles.cost_unit()))
         deviations = (bundles.points - bundles.centre) / self._unit
         variance = float((bundles.probabilities @ deviations**2).sum())
-        return np.full(len(self._unit), self._gap() / (variance or 1.0))
-
-    def _gap(self) -> float:
-        """The gap in cost units, or a guess at it while there is no plan or no bound."""
-        bundles, incumbent = self._bundles, self._bundles.incumbent
-        if math.isfinite(gap := incumbent.cost - incumbent.bound):
-            return gap
-        known = bundles.bounds[np.isfinite(bundles.bounds)]
-        spread = float(np.ptp(known)) if len(known) else 0.0
-        return spread or 0.01 * bundles.program.run.cost_scale or 1.0
+        return np.full(len(self._unit), bundles.cost_unit() / (variance or 1.0))
 
     def _set_penalties(self, penalties: Floats) -> None:
         for bundle in self._bundles.mine.values():

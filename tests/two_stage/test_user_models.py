@@ -129,6 +129,13 @@ def test_one_scenarios_limit_on_the_first_stage_binds_all(method):
     assert (result.status, result.objective) == ("optimal", pytest.approx(2 + 8 * 50))
 
 
+@pytest.mark.parametrize("method", ["ph", "lshaped"])
+def test_a_prohibitive_penalty_on_the_ev_plan_does_not_blunt_the_search(method):
+    program = FLUID.replace(parameters={"price": 1e9})
+    result = sm.solve(program, method, bundle_size=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(20))
+
+
 def test_a_result_is_saved_loaded_plotted_and_exported_without_its_code(tmp_path):
     result = sm.solve(farmer.program)
     for ending in ("json", "csv", "xlsx", "tex"):
