@@ -53,7 +53,7 @@ class _Walk:
             if self._strays(cells, weights):
                 return None
             prepared, costs = self._prepare(self._nodes(cells), window)
-            total += weights @ costs
+            total += float(weights @ costs)
             sets = prepared @ (1 << np.arange(self.system.size))
             for members, first in zip(*np.unique(sets, return_index=True), strict=True):
                 if self.stop():
@@ -64,10 +64,10 @@ class _Walk:
                 seen = np.flatnonzero(found > _UNLIKELY)
                 ready = np.tile(prepared[first], (len(seen), 1))
                 after, costs = self._maintain(self._nodes(seen), ready, window)
-                total += found[seen] @ costs
+                total += float(found[seen] @ costs)
                 later += np.bincount(after, found[seen], len(later))
             chances = later.reshape(self.shape)
-        return float(total)
+        return total
 
     def in_long_run(self) -> float | None:
         """From the chain of the joint states that the rule reaches from a new system."""
@@ -80,9 +80,9 @@ class _Walk:
                 return None
             costs, targets, chances = self._moves(fresh)
             layers.append((fresh, costs))
-            sources = np.broadcast_to(fresh, targets.shape)
-            moves.append([part[chances > 0] for part in (chances, targets, sources)])
-            fresh = np.unique(moves[-1][1][number[moves[-1][1]] < 0])
+            possible, sources = chances > 0, np.broadcast_to(fresh, targets.shape)
+            moves.append((chances[possible], targets[possible], sources[possible]))
+            fresh = np.unique(targets[possible & (number[targets] < 0)])
         cells, costs = map(np.concatenate, zip(*layers, strict=True))
         chances, targets, sources = map(np.concatenate, zip(*moves, strict=True))
         step = sparse.csc_array((chances, (number[targets], number[sources])), (count, count))
@@ -92,7 +92,7 @@ class _Walk:
         return float(shares @ costs) * self.system.per_objective
 
     def _stationary(self, step: "sparse.csc_array[np.float64]") -> Floats | None:
-        shares = np.eye(1, step.shape[0])[0]
+        shares: Floats = np.eye(1, step.shape[0])[0]
         for number in range(_MOST_STEPS + 1):
             if number == _MOST_STEPS and len(shares) <= _MOST_FACTORED:  # Long lives mix slowly.
                 nearly_singular = (1 + 1e-13) * sparse.eye_array(len(shares), format="csc") - step

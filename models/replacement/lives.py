@@ -18,7 +18,7 @@ def typical_life(law: Process, window: float, threshold: float) -> float:
     """Roughly, the number of windows that a unit lasts."""
     windows = np.geomspace(1, LONGEST_LIFE, 61)
     failed = law.failure_probability(windows * window, threshold)
-    return float(windows[min(np.searchsorted(failed, 0.6), 60)])
+    return float(windows[min(int(np.searchsorted(failed, 0.6)), 60)])
 
 
 def sampled_rises(

@@ -88,12 +88,12 @@ class Wear:
 
     def step(self, count: int) -> Step:
         margins = np.geomspace(1e-9, 1.0, 64)
-        reach = margins[min(np.count_nonzero(self.risk(1 - margins) > 1e-10), 63)]
+        reach = margins[min(int(np.count_nonzero(self.risk(1 - margins) > 1e-10)), 63)]
         points = 1 - reach * np.linspace(1.0, 0.0, count) ** 2
         return Step(points, np.zeros(len(points)), self._downtime(points))
 
     def _margins(self, states: ArrayLike) -> Floats:
-        return (1 - np.asarray(states, dtype=float)) * self.threshold
+        return np.asarray((1 - np.asarray(states, dtype=float)) * self.threshold)
 
     def _downtime(self, states: Floats) -> Floats:
         return self.process.expected_downtime(self.window, self._margins(states)) / self.window
@@ -185,7 +185,7 @@ class Ageing:
         if self.exact_nodes <= count:
             return self._ages
         likely = max(self._span(0.0, 0.2), self.start + 1 if self._in_reach else 1)
-        return np.arange(count) * math.ceil(likely / (count - 1)) * 1.0
+        return np.arange(count, dtype=np.float64) * math.ceil(likely / (count - 1))
 
     def chain(self, count: int) -> Chain:
         """Exact if `count` nodes hold every age. Otherwise an age is shared between two nodes."""

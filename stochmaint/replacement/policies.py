@@ -94,7 +94,7 @@ class Policy:
         table = {"component": self.problem.names, "level": self.scale.levels(states), "risk": risk}
         if prepared is None:
             return pd.DataFrame(table | self._why_prepare(states, self.windows_gone(window)))
-        renewed = self.maintain(table["level"], prepared, window)
+        renewed = self.maintain(self.scale.levels(states), prepared, window)
         ready, failed = self._array("prepared", prepared) > 0, states >= system.limits
         reasons = {
             "it has failed, and must be replaced": system.forced(states),

@@ -60,7 +60,8 @@ def priced(
     _remark(problem, rule, run)
     costs = pd.DataFrame(map(vars, columns[: len(COSTS)])).rename(columns={"value": "cost"})
     costs.insert(0, "item", list(COSTS))
-    figures = {"policy": rule.kind, **{name: rate.value for name, rate in rates.items()}}
+    figures: dict[str, Metric] = {"policy": rule.kind}
+    figures |= {name: rate.value for name, rate in rates.items()}
     return Solution(
         plan,
         bound,

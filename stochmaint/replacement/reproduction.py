@@ -46,7 +46,7 @@ _ROUGH = (
 
 def case(letters: str, components: int, epochs: int) -> ReplacementProblem:
     """Nothing happens at the first of their epochs, as all components are new."""
-    shape, scale, setup, failure = letters
+    shape, scale, setup, failure = list(letters)
     shared = {"repair_cost": 1, "preparation_cost": 0, "downtime_cost": 0}
     parts = [
         {

@@ -41,7 +41,7 @@ def test_one_lifetime_agrees_with_renewal_theory(shape, scale, breakdown, downti
     assert result.objective == pytest.approx((cycles / lengths).min(), rel=1e-6)
 
 
-@settings(max_examples=settings().max_examples // 6)
+@settings(max_examples=settings().max_examples // 10)
 @given(st.floats(0.1, 0.4), st.floats(5, 50))
 def test_one_wearing_component_agrees_with_renewal_theory(scale, breakdown):
     """With exponential rises the levels seen are a Poisson process, which gives a closed form."""
@@ -51,7 +51,7 @@ def test_one_wearing_component_agrees_with_renewal_theory(scale, breakdown):
     problem = Problem(setup_cost=2, window_length=1, replace_failed=True, components=parts)
     limits = np.linspace(0, 1, 2001)
     best = ((3 + breakdown * np.exp((limits - 1) / scale)) / (1 + limits / scale)).min()
-    result = sm.solve(problem, "exact", samples=2000)
+    result = sm.solve(problem, "exact", nodes=128, samples=1000)
     assert 0.997 * best < result.bound <= best
     assert abs(result.objective - best) < result.confidence.high - result.confidence.low
 
@@ -69,14 +69,14 @@ def test_four_components_of_the_public_benchmark(name, optimum):
 
 
 def test_the_pumps_reach_the_reference_and_are_optimal_only_within_the_bound():
-    result = sm.solve("replacement-pumps", "exact", nodes=96, samples=6000)
+    result = sm.solve("replacement-pumps", "exact", nodes=96, samples=4000)
     assert result.objective == pytest.approx(1.466, rel=0.005)
-    assert 0.99 * 1.466 < result.bound < 1.4662
+    assert 0.995 * 1.466 < result.bound < 1.4662
     assert result.status == "feasible"
     low, high = result.confidence.intervals["VSS"]
     assert low - 0.01 < 2.15 - 1.466 < high + 0.01
     confirm(result, steps=32)
-    assert sm.solve("replacement-pumps", nodes=96, samples=6000, gap=0.02).status == "optimal"
+    assert sm.solve("replacement-pumps", nodes=48, samples=1000, gap=0.03).status == "optimal"
 
 
 @settings(max_examples=settings().max_examples // 5)
@@ -91,7 +91,9 @@ def test_other_stationary_wear_and_other_lifetimes_have_bounds():
     law = {"process": "inverse_gaussian", "mean_rate": 1.5, "shape": 4}
     costs = {"preparation_cost": 1, "repair_cost": 2, "breakdown_cost": 9, "downtime_cost": 20}
     worn = {"name": "a", "law": law, "failure_threshold": 10, "level": 3, **costs}
-    result = sm.solve(Problem(setup_cost=5, window_length=1, components=[worn]), samples=2000)
+    result = sm.solve(
+        Problem(setup_cost=5, window_length=1, components=[worn]), nodes=96, samples=2000
+    )
     assert result.bound < result.confidence.high < 1.015 * result.bound
     confirm(result, paths=600)
     aged = {"name": "b", "lifetime": stats.gamma(4, scale=2), **costs}

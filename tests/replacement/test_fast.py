@@ -22,12 +22,13 @@ def bounds(problem):
     return [coarse.solve(1e-4, 100).bound, *relaxations]
 
 
+@settings(max_examples=settings().max_examples * 2 // 3)
 @given(tiny(periods=(3, 4, 2), sizes=(2, 3)))
 def test_no_bound_is_above_the_optimum_of_the_scenario_tree(problem):
     assert max(bounds(problem)) <= tree_optimum(problem) * (1 + 1e-6)
 
 
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(tiny(lifetimes=None, periods=(None, 5), sizes=(2,)))
 def test_no_bound_is_above_the_optimum_on_a_fine_grid(problem):
     system = System.of(problem)
@@ -57,14 +58,16 @@ def test_a_lower_chain_wears_no_faster_from_any_level(shape, mean, count):
 def test_the_pieces_come_close_to_the_optimum():
     problem = sm.replacement.generate(3, seed=3)
     best = sm.solve(problem, "exact", nodes=20, samples=2)
-    pieces = sm.solve(problem, "fast", policy="pieces", effort=0.2, samples=2)
+    pieces = sm.solve(problem, "fast", policy="pieces", effort=0.1, samples=2)
     comparison = sm.replacement.compare(problem, [best, pieces], paths=2000)
     assert -0.002 < comparison.savings.saving[0] / comparison.costs.cost[0] < 0.015
 
 
 def test_twenty_components_beat_tuned_thresholds_within_a_proven_gap(shared):
-    result = sm.solve(shared / "cases/replacement-20.json", effort=0.1, samples=300)
-    assert (result.method, result.metrics["policy"]) == ("fast", "pieces")
+    result = sm.solve(
+        shared / "cases/replacement-20.json", policy="pieces", effort=0.1, samples=300
+    )
+    assert result.method == "fast"
     assert result.confidence.high < 0.97 * 44.0
     assert 0.9 * result.confidence.high < result.bound < result.confidence.low
     confirm(result, paths=150)

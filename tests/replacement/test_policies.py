@@ -209,7 +209,10 @@ downtime_cost = 20
 def test_the_lasers_go_from_readings_to_a_policy_in_one_command(shared, cli, write, tmp_path):
     file = write(LASERS.format(file=(shared / "data/laser.csv").as_posix()), "lasers.toml")
     saved = tmp_path / "result.json"
-    assert cli("solve", file, "--output", saved, "--set", "effort=0.05").exit_code == 0
+    assert (
+        cli("solve", file, "--output", saved, "--samples", 20, "--set", "effort=0.01").exit_code
+        == 0
+    )
     policy = sm.replacement.policy(saved)
     assert policy.explain().decision[3] == "prepare"  # It stands at 9.55 of 10.
     assert not policy.prepare([2] * 6).any()

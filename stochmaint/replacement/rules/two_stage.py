@@ -206,7 +206,7 @@ def _first_stages(
                     gains[i, p, k] = min(preparation[i], at_once)
                     terms[p, k] = later + now[i] * gains[i, p, k]
             _add(sums, terms, outcomes[i], 1.0, weights, False)
-        least = _add(sums, terms, outcomes[0], 0.0, weights, now.all())
+        least = _add(sums, terms, outcomes[0], 0.0, weights, bool(now.all()))
         step = unchanged = 0
         while step < (1 << size) - 1 if tried_all else unchanged < size:
             step, unchanged, i = step + 1, unchanged + 1, step % size
@@ -215,7 +215,9 @@ def _first_stages(
                 while not step >> i & 1:
                     i += 1
             now[i] = not now[i]
-            cost = _add(sums, gains[i], outcomes[i], 1.0 if now[i] else -1.0, weights, now.all())
+            cost = _add(
+                sums, gains[i], outcomes[i], 1.0 if now[i] else -1.0, weights, bool(now.all())
+            )
             if cost < least * (1 - 1e-12):
                 least, unchanged = cost, 0
                 for j in range(size):

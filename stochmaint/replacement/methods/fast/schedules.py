@@ -16,8 +16,10 @@ A cap is priced too. Bit k of a plan, from the highest, says whether window k + 
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from stochmaint.base.numbers import Floats
@@ -59,7 +61,7 @@ class _Stage:
     prices: Floats
     mass: Floats
     """By component, state and plan: where the relaxed system is at the window's start."""
-    steps: tuple[Floats, ...] = ()
+    steps: tuple[NDArray[Any], ...] = ()
 
 
 class _Relaxation:
@@ -105,7 +107,9 @@ class _Relaxation:
                     return best
                 values = self._backward(stage, values, True)
             first = self.chain.start[..., None]
-            totals = -self.theta * (first * values).sum(axis=(0, 1))
+            # Today's levels are shared between nodes, which step 1 must treat as chance too.
+            exponents = np.where(first > 0, -self.theta * values, -np.inf)
+            totals = special.logsumexp(exponents, axis=1, b=first).sum(axis=0)
             best = max(best, -float(special.logsumexp(totals)) / self.theta)
             chances = special.softmax(totals)
             mass = first * chances
@@ -120,7 +124,8 @@ class _Relaxation:
     def _stage(self) -> _Stage:
         size, states, plans = self.shape
         mass = np.full(self.shape, 1 / (states * plans))
-        return _Stage(np.zeros((size, states, 2, 1)), *np.zeros((2, size, 1, plans)), mass)
+        correction, prices = np.zeros((2, size, 1, plans))
+        return _Stage(np.zeros((size, states, 2, 1)), correction, prices, mass)
 
     def _seen(self, values: Floats) -> tuple[Floats, Floats]:
         """By component, state, whether prepared, whether visited and plan: the cost to go."""
