@@ -7,7 +7,7 @@ other fits as well, or where it is the usual order and no other fits clearly bet
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, timedelta
 from functools import cached_property
 from itertools import islice, permutations
 
@@ -76,7 +76,7 @@ def _value(cell: Cell) -> float:
     if values := numbers_in(cell):
         return min(values.values())
     day = next(iter(dates_in(cell).values()), None)
-    return np.nan if day is None else (day.replace(tzinfo=None) - datetime.min).total_seconds()
+    return np.nan if day is None else day.replace(tzinfo=UTC).timestamp()
 
 
 @dataclass(frozen=True)
