@@ -166,7 +166,8 @@ class Result:
         return self.summary()
 
     def __repr__(self) -> str:
-        return f"<Result {self.model} by {self.method}: {self.status}, objective {self.objective}>"
+        objective = "None" if self.objective is None else f"{self.objective:.7g}"
+        return f"<Result {self.model} by {self.method}: {self.status}, objective {objective}>"
 
     def _repr_html_(self) -> str:
         from stochmaint.reports.summary import as_html, sections
