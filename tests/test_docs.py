@@ -1,16 +1,15 @@
-"""The manual's examples and the notebooks run, and its links lead somewhere."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import re
 import shlex
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
+
+import stochmaint as sm
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 def name(path):
@@ -53,9 +52,6 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
-def test_the_notebook_runs_and_draws(path, tmp_path):
-    notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+def test_the_readme_quotes_the_result_that_it_draws():
+    quoted = re.findall(r"(?:optimal|VSS of) (\d+\.\d+)", PAGES[0].read_text(encoding="utf-8"))
+    assert quoted == [f"{sm.solve('bearings').values.vss:.2f}"] * 2

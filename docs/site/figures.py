@@ -1,4 +1,4 @@
-"""Run the notebooks and store their output: figures.py [NOTEBOOK ...]"""
+"""Draw the README's figure, and store the notebooks' output: figures.py [NOTEBOOK ...]"""
 
 import re
 import sys
@@ -7,6 +7,8 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+
+import stochmaint as sm
 
 ROOT = Path(__file__).parents[2]
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
@@ -33,5 +35,6 @@ def worth_keeping(output):
 
 
 if __name__ == "__main__":
+    sm.solve("bearings").plot("values").savefig(ROOT / "docs" / "bearings.png", dpi=90)
     for notebook in sys.argv[1:] or sorted((ROOT / "notebooks").glob("*.ipynb")):
         store(notebook)
