@@ -73,9 +73,9 @@ def test_reference_cases_are_proven(shared, case, expected):
     assert expected is None or result.objective == pytest.approx(expected)
 
 
-def test_a_24_period_factory_is_proven_alike_each_time():
+def test_a_24_period_factory_is_proven_alike_on_one_thread_and_two():
     problem = sm.factory.generate("A2", seed=9)
-    first, second = (sm.solve(problem, "fast", gap=0.03, seed=3) for _ in range(2))
+    first, second = (sm.solve(problem, "fast", gap=0.03, seed=3, threads=n) for n in (1, 2))
     assert first.status == "optimal"
     assert first.plan == second.plan
     assert first.tables["progress"].bound.nunique() > 2

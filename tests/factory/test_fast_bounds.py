@@ -125,14 +125,12 @@ def path_cost(paths, pattern):
 
 
 @given(lone_groups())
-def test_diagrams_give_each_pattern_its_actions_from_either_end(problem):
+def test_diagrams_give_each_pattern_its_actions(problem):
     given_ = study(problem)
     budget = given_.plant.max_actions
     paths = diagrams.merged(given_.tracer.trace(0, {})[0])
-    back = diagrams.reverse(paths, budget)
     for runs, actions in actions_by_pattern(problem).items():
         assert min(path_cost(paths, runs), budget + 1) == min(actions, budget + 1)
-        assert path_cost(back, runs[::-1]) == min(actions, budget + 1)
 
 
 def actions_by_mix(problem, plant):
@@ -162,15 +160,13 @@ def actions_by_mix(problem, plant):
     return fewest
 
 
-@given(factories(most_periods=3), st.booleans(), st.booleans())
-def test_no_mix_with_a_plan_is_left_out_or_refuted(problem, priced, backwards):
+@given(factories(most_periods=3), st.booleans())
+def test_no_mix_with_a_plan_is_left_out_or_refuted(problem, priced):
     given_ = study(problem)
     plant, given_.tracer.prices_each_path = given_.plant, priced
     feasible = actions_by_mix(problem, plant)
     assume(feasible)
     prover = Prover(plant, given_.tracer, given_.floors, given_.incumbent)
-    if backwards:
-        prover._forests.reverse()
     offers = counts.tabulate(plant, prover.floors())
     mixes = counts.list_mixes(plant, offers, 0, problem.periods + 1, lambda: None)
     listed = {tuple(mix): floors for mix, floors in zip(mixes.periods, mixes.actions, strict=True)}

@@ -40,11 +40,9 @@ def _search_in_background(plant: Plant, incumbent: Incumbent) -> None:
     """Compilation cannot be interrupted, so the search has a thread that need not be waited for."""
 
     def search() -> None:
-        from numba.core.event import install_listener
+        from stochmaint.factory.methods.fast.search import Search
 
-        from stochmaint.factory.methods.fast.search import CompilationWatch, Search
-
-        with suppress(OutOfTime), install_listener("numba:compile", CompilationWatch(incumbent)):
+        with suppress(OutOfTime):
             Search(plant, incumbent).run()
 
     pool = ThreadPoolExecutor(1)

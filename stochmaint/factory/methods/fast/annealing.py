@@ -21,6 +21,7 @@ ACTION = 1e-6
 """What an action adds to a draft's cost: enough to choose among equal losses."""
 REVIEW = 300
 """Moves between changes of the fines."""
+_LEAST_FINE, _MOST_FINE = 0.03, 5.0
 
 
 class Draft(NamedTuple):
@@ -163,7 +164,7 @@ def anneal(
 def _review_fines(plant: Plant, walk: Walk, was_valid: bool, pace: float) -> None:
     """Fines rise where a rule is broken, and all ease if a plan was met since the last review."""
     groups, periods = walk.draft.starts.shape
-    actions, overloaded = 0, False
+    actions, overloaded, highest = 0, False, 0.0
     for starts in walk.load:
         actions, overloaded = actions + starts, overloaded or starts > plant.cap
     for rule in range(len(walk.fine)):
@@ -174,7 +175,11 @@ def _review_fines(plant: Plant, walk: Walk, was_valid: bool, pace: float) -> Non
         else:
             urge = 1.0 * (actions > plant.max_actions)
         factor = 1 - pace / 2 if was_valid else 1 + pace * urge
-        walk.fine[rule] = min(max(walk.fine[rule] * factor, 0.03), periods)
+        walk.fine[rule] = max(walk.fine[rule] * factor, _LEAST_FINE)
+        highest = max(highest, walk.fine[rule])
+    # A fault that will not go must come to outweigh the others, or the walk freezes.
+    for rule in range(len(walk.fine) if highest > _MOST_FINE else 0):
+        walk.fine[rule] = max(walk.fine[rule] * _MOST_FINE / highest, 10 * _LEAST_FINE)
 
 
 @subroutine

@@ -17,7 +17,6 @@ from stochmaint.factory.methods.fast.templates import Templates
 
 _NEVER = -(10**4)
 _MOST_STATES = 40_000
-_MOST_COSTS = 10**7
 _MOST_PRICED_PERIODS = 12
 _MOST_BREAKPOINTS = 2**13
 
@@ -152,27 +151,6 @@ def _inside(batches: Sequence[Integers], periods: int) -> Integers:
         inside = (bands[:, 0, periods] <= runs) & (runs <= bands[:, 1, periods])
         words[:, column] = inside @ (1 << np.arange(len(bands)))
     return words
-
-
-def reverse(paths: Paths, budget: int) -> Paths | None:
-    """The same costs read from the horizon back, all charged at the end; None if too wide.
-
-    A state is a tail of a pattern, known by what it costs from each state of the forward paths.
-    """
-    costs, children = np.minimum(paths.final, budget + 1)[None].astype(np.int32), []
-    for branches, started in zip(paths.children[::-1], paths.starts[::-1], strict=True):
-        if 2 * len(costs) * len(branches) > _MOST_COSTS:
-            return None
-        costs = np.pad(costs, ((0, 0), (0, 1)), constant_values=budget + 1)
-        costs = np.concatenate([costs[:, branches[:, 0]], costs[:, branches[:, 1]]]) + started
-        costs = np.ascontiguousarray(np.minimum(costs, budget + 1), np.int32)
-        rows = costs.view(f"V{costs.strides[0]}").ravel()
-        _, kept, number = np.unique(rows, return_index=True, return_inverse=True)
-        costs = costs[kept]
-        children.append(number.reshape(2, -1).T)
-    return Paths(
-        children, [np.zeros(len(b), np.int64) for b in children], costs[:, 0].astype(np.int64)
-    )
 
 
 def merged(paths: Paths) -> Paths:

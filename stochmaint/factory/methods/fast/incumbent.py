@@ -52,6 +52,7 @@ class Incumbent:
         self.best: Found | None = None
         """The best plan that the search knows of. The best one shown may be better."""
         self._shown: Found | None = None
+        self._shown_plan: FactoryPlan | None = None
         self.bound, self._last_gain = 0.0, run.elapsed()
         self.halt = np.zeros(1, np.int64)
         """Raised on closing, for compiled code to see."""
@@ -72,11 +73,11 @@ class Incumbent:
         """Check and report a better plan, and keep it in case the time runs out."""
         if not found.beats(self._shown):
             return
-        if violations := check(self.problem, self._plan(found)).violations:
+        if violations := check(self.problem, plan := self._plan(found)).violations:
             raise SolverError(f"'fast' gave a plan that fails the check: {violations[0]}")
         with self._lock:
             if found.beats(self._shown) and not self._closed:
-                self._shown, self._last_gain = found, self.run.elapsed()
+                self._shown, self._shown_plan, self._last_gain = found, plan, self.run.elapsed()
                 self.run.report(found.loss * self.problem.period_penalty)
 
     def _plan(self, found: Found) -> FactoryPlan:
@@ -153,5 +154,5 @@ class Incumbent:
             )
         if self.bound == math.inf:
             return Solution(cause=UNEXPLAINED)
-        found = self.best if self.is_proven() else self._shown
-        return Solution(found and self._plan(found), self.bound * self.problem.period_penalty)
+        plan = self._plan(self.best) if self.best and self.is_proven() else self._shown_plan
+        return Solution(plan, self.bound * self.problem.period_penalty)

@@ -2,21 +2,7 @@
 
 from stochmaint.base.compiled import subroutine
 from stochmaint.factory.methods.fast.plant import Plant
-from stochmaint.factory.methods.fast.state import (
-    ALL,
-    CHOICE,
-    EFFORT,
-    KEY,
-    LOAD,
-    NEED,
-    RUNS,
-    SEEN,
-    SOME,
-    SPENT_KEY,
-    TOTAL,
-    Forest,
-    SearchState,
-)
+from stochmaint.factory.methods.fast.state import SEEN, SPENT_KEY, Forest, SearchState
 
 _IMPOSSIBLE = 10**9
 
@@ -27,9 +13,9 @@ def fewest_ahead(
 ) -> int:
     """A floor on the actions that a process has still to take, from its nodes at a period."""
     reach, most, top = forest.reach, state.most, forest.reach.shape[1] - 1
-    each, limit = state.ahead[period, process, ALL], state.ahead[period, process, SOME]
+    each, limit = state.ahead[period, process]["every"], state.ahead[period, process]["some"]
     first, end = plant.first_system[process], plant.first_system[process + 1]
-    base, short, span = 0, state.ahead[period, process, RUNS], 0
+    base, short, span = 0, state.ahead[period, process]["runs"], 0
     for system in range(first, end):
         node, least = state.node[period, system], 0
         if reach[node, top] < each:
@@ -63,7 +49,7 @@ def fewest_ahead(
 
 
 @subroutine
-def next_crew(
+def next_systems(
     plant: Plant,
     forest: Forest,
     state: SearchState,
@@ -74,7 +60,7 @@ def next_crew(
 ) -> bool:
     """Move to a process's next set of running systems; those with one to spare come last."""
     first = plant.first_system[process]
-    size, choice = plant.first_system[process + 1] - first, state.step[period, process, CHOICE]
+    size, choice = plant.first_system[process + 1] - first, state.step[period, process]["choice"]
     while True:
         crew, spare = choice & ((1 << size) - 1), choice >> size
         if choice < 0:
@@ -93,7 +79,7 @@ def next_crew(
             state.node[period + 1, first + member], alive = node, alive and node > 0
             state.running[first + member, period] = runs
         if alive:
-            state.step[period, process, CHOICE] = choice
+            state.step[period, process]["choice"] = choice
             return True
 
 
@@ -108,33 +94,33 @@ def can_finish(
     first, end = plant.first_system[process], plant.first_system[process + 1]
     size, periods, needs = end - first, len(state.level) - 1, state.needs[process]
     step, ahead, period, fresh, finished = state.step, state.ahead, begin, True, False
-    step[begin, process, TOTAL] = limit
+    step[begin, process]["total"] = limit
     while period >= begin:
         now = step[period, process]
         if fresh:
-            fresh, now[NEED], now[CHOICE], now[LOAD] = False, -1, -1, 0
-            key = now[TOTAL] * forest.key[SPENT_KEY]
+            fresh, now["need"], now["choice"], now["load"] = False, -1, -1, 0
+            key = now["total"] * forest.key[SPENT_KEY]
             for need in range(size + 1):
                 key += needs[need] * forest.key[-1 - need]
             for system in range(first, end):
                 key += forest.key[state.node[period, system]]
-                now[LOAD] += forest.actions[state.node[period, system]]
-            now[KEY] = key & ~1
+                now["load"] += forest.actions[state.node[period, system]]
+            now["key"] = key & ~1
             known = state.seen[(key >> 20) & (SEEN - 1)]
-            if known & ~1 == now[KEY]:
+            if known & ~1 == now["key"]:
                 finished, period = known & 1 == 1, period - 1
                 continue
-            if fewest_ahead(plant, forest, state, period, process) > now[TOTAL]:
+            if fewest_ahead(plant, forest, state, period, process) > now["total"]:
                 period -= 1
                 continue
             finished = period == periods
-        state.counter[EFFORT] -= 1
-        need = now[NEED]
-        if not finished and state.counter[EFFORT] >= state.halt[0] and now[LOAD] <= plant.cap:
-            if need >= 0 and next_crew(
+        state.effort[0] -= 1
+        need = now["need"]
+        if not finished and state.effort[0] >= state.halt[0] and now["load"] <= plant.cap:
+            if need >= 0 and next_systems(
                 plant, forest, state, period, process, need, min(need + 1, size)
             ):
-                step[period + 1, process, TOTAL] = now[TOTAL] - now[LOAD]
+                step[period + 1, process]["total"] = now["total"] - now["load"]
                 period, fresh = period + 1, True
                 continue
             following = need + 1
@@ -144,14 +130,14 @@ def can_finish(
                 if need >= 0:
                     needs[need] += 1
                 needs[following] -= 1
-                now[NEED], now[CHOICE] = following, -1
-                ahead[period + 1, process, ALL] = needs[size]
-                ahead[period + 1, process, SOME] = periods - period - 1 - needs[0]
-                ahead[period + 1, process, RUNS] = ahead[period, process, RUNS] - following
+                now["need"], now["choice"] = following, -1
+                ahead[period + 1, process]["every"] = needs[size]
+                ahead[period + 1, process]["some"] = periods - period - 1 - needs[0]
+                ahead[period + 1, process]["runs"] = ahead[period, process]["runs"] - following
                 continue
         if need >= 0:
             needs[need] += 1
-        if finished or state.counter[EFFORT] >= state.halt[0]:
-            state.seen[(now[KEY] >> 20) & (SEEN - 1)] = now[KEY] | finished
+        if finished or state.effort[0] >= state.halt[0]:
+            state.seen[(now["key"] >> 20) & (SEEN - 1)] = now["key"] | finished
         period -= 1
     return finished

@@ -6,30 +6,14 @@ another only when that one cannot go on.
 """
 
 from stochmaint.base.compiled import kernel, subroutine
-from stochmaint.factory.methods.fast.lookahead import can_finish, fewest_ahead, next_crew
+from stochmaint.factory.methods.fast.lookahead import can_finish, fewest_ahead, next_systems
 from stochmaint.factory.methods.fast.plant import Integers, Plant
-from stochmaint.factory.methods.fast.state import (
-    ALL,
-    BOUND,
-    CHOICE,
-    EFFORT,
-    KEY,
-    LOAD,
-    RUNS,
-    SALT,
-    SEEN,
-    SOME,
-    SPENT,
-    SPENT_KEY,
-    TOTAL,
-    Forest,
-    SearchState,
-)
+from stochmaint.factory.methods.fast.state import SEEN, SPENT_KEY, Forest, SearchState
 
 REFUTED, FOUND, UNDECIDED = range(3)
 
 
-@subroutine
+@kernel
 def _allocate(
     plant: Plant,
     forest: Forest,
@@ -45,12 +29,12 @@ def _allocate(
     must also be able to finish.
     """
     step, count = state.step, len(members)
-    state.counter[SALT] = state.counter[SALT] * 6364136223846793005 + 1442695040888963407
-    total, key, load = 0, state.counter[SALT], 0
+    state.salt[0] = state.salt[0] * 6364136223846793005 + 1442695040888963407
+    total, key, load = 0, state.salt[0], 0
     for process in members:
-        step[begin, process, SPENT] = 0
-        step[begin, process, BOUND] = fewest_ahead(plant, forest, state, begin, process)
-        total += step[begin, process, BOUND]
+        step[begin, process]["spent"] = 0
+        step[begin, process]["bound"] = fewest_ahead(plant, forest, state, begin, process)
+        total += step[begin, process]["bound"]
     period, place, fresh = begin, 0, True
     while total <= limit or not fresh:
         if period == end:
@@ -59,39 +43,39 @@ def _allocate(
         now, then = step[period, process], step[period + 1, process]
         first, last = plant.first_system[process], plant.first_system[process + 1]
         if fresh:
-            now[CHOICE], now[TOTAL], now[KEY] = -1, total, key
+            now["choice"], now["total"], now["key"] = -1, total, key
             starts = 0
             for system in range(first, last):
                 starts += forest.actions[state.node[period, system]]
-            now[LOAD], then[SPENT] = starts + (load if place else 0), now[SPENT] + starts
-        state.counter[EFFORT] -= 1
-        if state.counter[EFFORT] < state.halt[0]:
+            now["load"], then["spent"] = starts + (load if place else 0), now["spent"] + starts
+        state.effort[0] -= 1
+        if state.effort[0] < state.halt[0]:
             return False
         fresh = False
         need, allow = (
             plant.need[process, state.level[period]],
             plant.allow[process, state.level[period]],
         )
-        if now[LOAD] > plant.cap or not next_crew(
+        if now["load"] > plant.cap or not next_systems(
             plant, forest, state, period, process, need, allow
         ):
             period, place = (period, place - 1) if place else (period - 1, count - 1)
             if period < begin:
                 return False
             continue
-        key, load = now[KEY] + (then[SPENT] - now[SPENT]) * forest.key[SPENT_KEY], now[LOAD]
+        key, load = now["key"] + (then["spent"] - now["spent"]) * forest.key[SPENT_KEY], now["load"]
         for system in range(first, last):
             key += (
                 forest.key[state.node[period + 1, system]] - forest.key[state.node[period, system]]
             )
-        seen = key + (load * state.counter[SALT] if place + 1 < count else 0)
+        seen = key + (load * state.salt[0] if place + 1 < count else 0)
         if state.seen[(seen >> 20) & (SEEN - 1)] == seen:
             continue
         state.seen[(seen >> 20) & (SEEN - 1)] = seen
-        then[BOUND] = then[SPENT] + fewest_ahead(plant, forest, state, period + 1, process)
-        total = now[TOTAL] + then[BOUND] - now[BOUND]
+        then["bound"] = then["spent"] + fewest_ahead(plant, forest, state, period + 1, process)
+        total = now["total"] + then["bound"] - now["bound"]
         if total <= limit and count == 1 and period + 1 == end < len(state.level) - 1:
-            if can_finish(plant, forest, state, process, end, limit - then[SPENT]):
+            if can_finish(plant, forest, state, process, end, limit - then["spent"]):
                 return True
         elif total <= limit:
             period, place = (period, place + 1) if place + 1 < count else (period + 1, 0)
@@ -106,16 +90,16 @@ def _extend(
     """Keep a cheapest way for one process through `depth` periods; return the rise in its cost."""
     process, rise = member[0], 0
     first, end = plant.first_system[process], plant.first_system[process + 1]
-    begin, least = depth - 1, state.kept[depth - 1, process, 1]
-    while rise <= slack and state.counter[EFFORT] >= state.halt[0]:
+    begin, least = depth - 1, state.kept[depth - 1, process]["least"]
+    while rise <= slack and state.effort[0] >= state.halt[0]:
         for system in range(first, end):
             state.node[begin, system] = state.tip[begin, system]
-        spent = state.kept[begin, process, 0]
+        spent = state.kept[begin, process]["spent"]
         if _allocate(plant, forest, state, member, begin, depth, least + rise - spent):
             for system in range(first, end):
                 state.tip[depth, system] = state.node[depth, system]
-            state.kept[depth, process, 0] = spent + state.step[depth, process, SPENT]
-            state.kept[depth, process, 1] = least + rise
+            state.kept[depth, process]["spent"] = spent + state.step[depth, process]["spent"]
+            state.kept[depth, process]["least"] = least + rise
             return rise
         rise += begin == 0
         begin = 0
@@ -139,15 +123,16 @@ def find_order(
     `mix` is used up and `members` reordered.
     """
     periods, level, kept = len(state.level) - 1, state.level, state.kept
-    state.counter[EFFORT] = effort
+    state.effort[0] = effort
     for system in range(len(forest.root)):
         state.tip[0, system] = forest.root[system]
     for process in members:
-        kept[0, process, 1] = floors[process]
-    depth, level[0] = 0, -1
+        kept[0, process]["least"] = floors[process]
+    depth = root = len(level) - 1 - periods  # A constant 0 would compile `_allocate` twice.
+    level[0] = -1
     _look_ahead(plant, state, members, mix, depth)
     while depth >= 0:
-        if state.counter[EFFORT] < state.halt[0]:
+        if state.effort[0] < state.halt[0]:
             return UNDECIDED
         if level[depth] >= 0:
             mix[level[depth]] += 1
@@ -161,7 +146,7 @@ def find_order(
         _look_ahead(plant, state, members, mix, depth + 1)
         slack = budget
         for process in members:
-            slack -= kept[depth, process, 1]
+            slack -= kept[depth, process]["least"]
         for place in range(len(members)):
             if slack >= 0:
                 slack -= _extend(plant, forest, state, members[place : place + 1], depth + 1, slack)
@@ -177,16 +162,16 @@ def find_order(
         for system in range(len(forest.root)):
             state.node[0, system] = forest.root[system]
         for place in range(len(members)):
-            least = kept[periods, members[place], 1]
-            _allocate(plant, forest, state, members[place : place + 1], 0, periods, least)
+            least = kept[periods, members[place]]["least"]
+            _allocate(plant, forest, state, members[place : place + 1], root, periods, least)
         peak = 0
         for period in range(periods):
             load = 0
             for process in members:
-                load += state.step[period, process, LOAD]
+                load += state.step[period, process]["load"]
             peak = max(peak, load)
-        if state.counter[EFFORT] >= state.halt[0] and (
-            peak <= plant.cap or _allocate(plant, forest, state, members, 0, periods, budget)
+        if state.effort[0] >= state.halt[0] and (
+            peak <= plant.cap or _allocate(plant, forest, state, members, root, periods, budget)
         ):
             return FOUND
     return REFUTED
@@ -208,4 +193,4 @@ def _look_ahead(
             some += mix[level] * (need > 0)
             runs += mix[level] * need
         ahead = state.ahead[period, process]
-        ahead[ALL], ahead[SOME], ahead[RUNS] = every, some, runs
+        ahead["every"], ahead["some"], ahead["runs"] = every, some, runs

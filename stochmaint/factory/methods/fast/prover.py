@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmaint.factory.methods.fast.cuts import PatternCuts
-from stochmaint.factory.methods.fast.diagrams import Diagram, Tracer, diagram_of, merged, reverse
+from stochmaint.factory.methods.fast.diagrams import Diagram, Tracer, diagram_of, merged
 from stochmaint.factory.methods.fast.incumbent import Incumbent
 from stochmaint.factory.methods.fast.ordering import FOUND, REFUTED, UNDECIDED, find_order
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
-from stochmaint.factory.methods.fast.state import EFFORT, join, new_state
+from stochmaint.factory.methods.fast.state import join, new_state
 
 _QUESTION_EFFORT, _REFINING_EFFORT = 200, 40_000
 """What a question with a known answer and a new diagram cost, in steps of the search."""
@@ -50,8 +50,7 @@ class Prover:
             if wearing and not tracer.prices_each_path:
                 self._cuts[group] = PatternCuts(plant, group, group_floors[group], self._checkpoint)
                 self._cuts[group].survey()
-        self._forward: dict[int, Diagram] = {}
-        self._backward: dict[int, Diagram | None] = {}
+        self._diagrams: dict[int, Diagram] = {}
         self._timed, self._versions = np.zeros(len(systems), bool), np.zeros(len(systems), int)
         self.work = 0
         self._redraw(list(systems))
@@ -59,7 +58,7 @@ class Prover:
     def floors(self) -> Integers:
         """By system and number of runs, the fewest actions."""
         periods, budget = self._plant.operating.shape[1], self._plant.max_actions
-        return np.array([diagram.floor(periods, budget) for diagram in self._forward.values()])
+        return np.array([diagram.floor(periods, budget) for diagram in self._diagrams.values()])
 
     def refine(self, running: Flags) -> bool:
         """Teach the diagrams the costly ones among these patterns; say if any was news."""
@@ -77,15 +76,10 @@ class Prover:
         for system in systems:
             self._checkpoint()
             paths, self._timed[system] = self._tracer.trace(system, self._cuts)
-            paths = merged(paths)
-            self._forward[system] = diagram_of(paths, budget, self._random)
-            back = reverse(paths, budget)
-            self._backward[system] = back and diagram_of(back, budget, self._random)
+            self._diagrams[system] = diagram_of(merged(paths), budget, self._random)
             self._versions[system] += 1
             self.work += _REFINING_EFFORT
-        self._forests = [join(list(self._forward.values()))]
-        if all(backward := list(self._backward.values())):
-            self._forests.append(join([diagram for diagram in backward if diagram]))
+        self._forest = join(list(self._diagrams.values()))
         # Small processes tell few levels apart, and are the quickest to fail.
         order = np.argsort(self._sizes, kind="stable")
         self._members = order[
@@ -113,13 +107,12 @@ class Prover:
                 some = members[:count]
                 if self._ask(some, mix, floors, room(some), share // 2) == REFUTED:
                     return REFUTED, None
-            verdict, backwards = self._search(members, mix, floors, room(members), share)
+            verdict = self._search(members, mix, floors, room(members), share)
             if verdict == REFUTED:
                 return REFUTED, None
             if verdict == FOUND:
-                way = slice(None, None, -1 if backwards else 1)
                 timed = np.repeat(np.isin(np.arange(len(floors)), members), self._sizes)
-                level, running = self._state.level[:-1][way], self._state.running[:, way]
+                level, running = self._state.level[:-1], self._state.running
                 return FOUND, Witness(level.copy(), running.copy(), timed)
         return UNDECIDED, None
 
@@ -141,7 +134,7 @@ class Prover:
             return FOUND
         if effort <= known.in_vain.get(budget, 0):
             return UNDECIDED
-        verdict, _ = self._search(members, coarse, floors, budget, effort)
+        verdict = self._search(members, coarse, floors, budget, effort)
         if verdict == REFUTED:
             known.refuted = budget
         elif verdict == FOUND:
@@ -152,14 +145,11 @@ class Prover:
 
     def _search(
         self, members: Integers, mix: Integers, floors: Integers, budget: int, effort: int
-    ) -> tuple[int, bool]:
-        """Forwards and then backwards, since conflicts near the horizon show sooner from there."""
-        for backwards, forest in enumerate(self._forests):
-            self._checkpoint()
-            verdict = find_order(
-                self._plant, forest, self._state, members.copy(), floors, mix.copy(), budget, effort
-            )
-            self.work += effort - int(self._state.counter[EFFORT])
-            if verdict != UNDECIDED:
-                return verdict, bool(backwards)
-        return UNDECIDED, False
+    ) -> int:
+        self._checkpoint()
+        verdict = find_order(
+            self._plant, self._forest, self._state, members.copy(), floors, mix.copy(), budget,
+            effort,
+        )  # fmt: skip
+        self.work += effort - int(self._state.effort[0])
+        return verdict

@@ -6,12 +6,13 @@ from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numba.core.event import Listener
+from numba.core.event import install_listener
 
 from stochmaint.base.intervals import stream
 from stochmaint.factory.methods.fast import capacity, counts
 from stochmaint.factory.methods.fast.annealer import COOL, WARM, Annealer
 from stochmaint.factory.methods.fast.candidates import Candidates
+from stochmaint.factory.methods.fast.compilation import Compilation
 from stochmaint.factory.methods.fast.diagrams import Tracer
 from stochmaint.factory.methods.fast.incumbent import Incumbent
 from stochmaint.factory.methods.fast.lagrangian import ROUNDS, Lagrangian
@@ -35,16 +36,6 @@ _PROOF_STEPS_PER_MOVE = 30
 _TIDYING_TURNS = 2
 
 
-class CompilationWatch(Listener):  # type: ignore[misc]
-    def __init__(self, incumbent: Incumbent) -> None:
-        self._incumbent = incumbent
-
-    def on_start(self, event: object) -> None:
-        self._incumbent.excuse_compilation()
-
-    on_end = on_start
-
-
 class Search:
     def __init__(self, plant: Plant, incumbent: Incumbent) -> None:
         self._plant, self._incumbent = plant, incumbent
@@ -56,11 +47,16 @@ class Search:
         self._prover: Prover | None = None
         self._milp: CountMilp | None = None
         self._lagrangian: Lagrangian | None = None
+        self._compilation = Compilation(incumbent)
         self._proof_turns = self._reserve = 0
 
     def run(self) -> None:
         incumbent = self._incumbent
-        with closing(Restarts(self._plant, incumbent)) as restarts:
+        with (
+            closing(self._compilation),
+            install_listener("numba:compile", self._compilation),
+            closing(Restarts(self._plant, incumbent)) as restarts,
+        ):
             restarts.catch_up(0)
             self._count_actions()
             for turn in count():
@@ -69,13 +65,19 @@ class Search:
                 self._take_turn(turn)
                 proving = self._prover.work if self._prover else 0
                 restarts.catch_up(self._annealer.steps + proving / _PROOF_STEPS_PER_MOVE)
-        if incumbent.is_proven():
-            self._save_actions()
+            restarts.close()
+            if incumbent.is_proven():
+                self._save_actions()
 
     def _count_actions(self) -> None:
         for group in range(len(self._plant.size)):
             self._incumbent.checkpoint()
             self._templates.floor[group] = capacity.first_floor(self._plant, group)
+        if (
+            not self._is_listable()
+        ):  # The next step is long at this size, so a rough bound is first.
+            self._floors = np.add.reduceat(self._templates.floor, self._plant.first_group[:-1])
+            self._count_milp().solve(0, min(5.0, self._incumbent.run.time_left() / 4), gap=0.2)
         self._study_groups(tries=2, effort=5 * 10**4)
         carefree, checkpoint = self._templates.carefree, self._incumbent.checkpoint
         self._lagrangian = Lagrangian(self._plant, carefree, checkpoint)
@@ -88,7 +90,8 @@ class Search:
         incumbent = self._incumbent
         if not self._is_near(0) or turn >= 3:
             self._price_the_cap()
-        if turn == 0 and self._candidates:
+        # Better floors are worth their time only if counting is not far behind the other bound.
+        if turn == 0 and self._candidates and self._candidates.bound() >= 0.9 * incumbent.bound:
             # A try costs about the square of the horizon, and there are more edges to try at.
             self._study_groups(tries=min(max(10**6 // self._periods**3, 4), 70), effort=2 * 10**6)
             self._list_better()
@@ -129,11 +132,15 @@ class Search:
             )
         self._floors = np.add.reduceat(templates.floor, self._plant.first_group[:-1])
 
+    def _is_listable(self) -> bool:
+        levels = len(self._plant.levels)
+        return math.comb(self._periods + levels - 1, levels - 1) <= _MOST_LISTABLE
+
     def _list(self, lowest: float, ceiling: float, budget: int) -> Candidates | None:
         """None if the mixes are too many to list."""
-        plant, levels = self._plant._replace(max_actions=budget), len(self._plant.levels)
-        if math.comb(self._periods + levels - 1, levels - 1) > _MOST_LISTABLE:
+        if not self._is_listable():
             return None
+        plant = self._plant._replace(max_actions=budget)
         offers = counts.tabulate(plant, self._floors)
         checkpoint = self._incumbent.checkpoint
         mixes = offers and counts.list_mixes(plant, offers, lowest, ceiling, checkpoint)
@@ -149,6 +156,7 @@ class Search:
     def _refute_mixes(self) -> None:
         plant, incumbent = self._plant, self._incumbent
         if self._prover is None and np.diff(plant.first_system).max() <= MOST_SYSTEMS:
+            self._compilation.await_proofs()
             tracer = Tracer(plant, self._templates, self._scratch)
             self._prover = Prover(plant, tracer, self._templates.floor, incumbent)
             self._floors = np.maximum(self._floors, self._prover.floors())
@@ -163,12 +171,15 @@ class Search:
             else:
                 self._list_better()
 
-    def _solve_counts(self, turn: int) -> None:
-        """A solver bounds the counts. Its mixes need actions in reserve to become plans."""
+    def _count_milp(self) -> "CountMilp":
         from stochmaint.factory.methods.fast.count_milp import CountMilp
 
+        return CountMilp(self._plant, self._floors, self._incumbent)
+
+    def _solve_counts(self, turn: int) -> None:
+        """A solver bounds the counts. Its mixes need actions in reserve to become plans."""
         plant, incumbent = self._plant, self._incumbent
-        self._milp = self._milp or CountMilp(plant, self._floors, incumbent)
+        self._milp = self._milp or self._count_milp()
         bounding = turn % 4 == 0 and not self._milp.is_solved
         seconds = min(5.0 + 5 * turn, incumbent.run.time_left() / 4)
         reserve, gap = (0, 0.0) if bounding else (self._reserve, 0.01)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stochmaint.factory.methods.fast.diagrams import Diagram
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
@@ -13,9 +14,7 @@ MOST_SYSTEMS = 10
 _OTHER_KEYS = np.random.default_rng(1).integers(-(2**63), 2**63, MOST_SYSTEMS + 2) | 1
 SPENT_KEY = -MOST_SYSTEMS - 2
 SEEN = 2**22
-EFFORT, SALT = range(2)
-CHOICE, SPENT, BOUND, TOTAL, LOAD, KEY, NEED = range(7)
-ALL, SOME, RUNS = range(3)
+Records = NDArray[np.void]
 
 
 class Forest(NamedTuple):
@@ -36,20 +35,23 @@ class SearchState(NamedTuple):
     running: Flags
     node: Integers
     """By period and system."""
-    ahead: Integers
+    ahead: Records
     """By period and process: of the periods to come, how many need all of its systems, how many
     need some, and how many runs they need together."""
-    step: Integers
+    step: Records
     """By period and process, what the inner search has chosen and spent."""
     tip: Integers
     """By depth of the outer search and system, where the kept way ends."""
-    kept: Integers
+    kept: Records
     """By depth and process, what the kept way has spent, and the least that it can in all."""
     needs: Integers
     """By process and number of systems, the periods to come that need so many."""
     most: Integers
     seen: Integers
-    counter: Integers
+    effort: Integers
+    """One number, the steps that are left."""
+    salt: Integers
+    """One number, which keeps apart the keys of different inner searches."""
     halt: Integers
     """The effort left at which to give up: 0, until another thread raises it."""
 
@@ -79,17 +81,21 @@ def new_state(plant: Plant, halt: Integers) -> SearchState:
     def zeros(*shape: int) -> Integers:
         return np.zeros(shape, np.int64)
 
+    def records(*fields: str) -> Records:
+        return np.zeros((periods + 1, processes), [(field, np.int64) for field in fields])
+
     return SearchState(
         level=zeros(periods + 1),
         running=np.zeros((systems, periods), bool),
         node=zeros(periods + 1, systems),
-        ahead=zeros(periods + 1, processes, 3),
-        step=zeros(periods + 1, processes, 7),
+        ahead=records("every", "some", "runs"),
+        step=records("choice", "spent", "bound", "total", "load", "key", "need"),
         tip=zeros(periods + 1, systems),
-        kept=zeros(periods + 1, processes, 2),
+        kept=records("spent", "least"),
         needs=zeros(processes, MOST_SYSTEMS + 1),
         most=zeros(MOST_SYSTEMS * (plant.max_actions + 1) + 1),
         seen=zeros(SEEN),
-        counter=zeros(2),
+        effort=zeros(1),
+        salt=zeros(1),
         halt=halt,
     )
