@@ -45,11 +45,12 @@ class Cut:
     point: Floats
     level: float
     slopes: Floats
-    feasibility: bool = False
+    cost: float
+    """At the point: infinite without a recourse, and above `level` if the solver left a gap."""
 
     @property
-    def cost(self) -> float:
-        return math.inf if self.feasibility else self.level
+    def feasibility(self) -> bool:
+        return self.cost == math.inf
 
     def at(self, point: Floats) -> float:
         return self.level + float(self.slopes @ (point - self.point))
@@ -185,7 +186,9 @@ class _Search:
         if barring := [cut for cut in cuts if cut.feasibility]:
             return sorted(barring, key=lambda cut: -cut.level)[:_MOST_FEASIBILITY_CUTS]
         level = self._bundles.expected(np.array([cut.at(point) for cut in cuts]))
-        return [Cut(point, level, self._bundles.probabilities @ [cut.slopes for cut in cuts])]
+        cost = self._bundles.expected(np.array([cut.cost for cut in cuts]))
+        slopes = self._bundles.probabilities @ [cut.slopes for cut in cuts]
+        return [Cut(point, level, slopes, cost)]
 
     def _finished(self) -> bool:
         spent = self.iterations >= self._bundles.program.run.settings.iterations
@@ -360,10 +363,13 @@ class _Subproblem:
         targets = (point / spread).tolist()
         milp.set_bounds(zip(model.target.values(), targets, targets, strict=True))
         answer = milp.solve(seconds=self._bundles.incumbent.seconds_left())
-        if answer.objective is None or not answer.finished:
+        if answer.objective is None or answer.bound is None or not answer.finished:
             return None, answer.infeasible
         slopes = np.asarray(milp.duals(model.tie.values())) / spread
-        return Cut(point, answer.objective, slopes, feasibility), False
+        # The duals are those of the bound, as the solver may have seen huge costs lowered.
+        return Cut(
+            point, answer.bound, slopes, math.inf if feasibility else answer.objective
+        ), False
 
     def _measure_distance(self, measuring: bool) -> None:
         model, milp = self._bundle.model, self._bundle.milp

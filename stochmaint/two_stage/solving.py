@@ -94,7 +94,10 @@ def _enumerated(search: Search, program: Program, scenarios: Scenarios) -> Solut
     if incumbent.seconds_left() <= 0 and not (run.interrupted or incumbent.proves(incumbent.cost)):
         run.note("Stopped at the time limit.")
     first_stage = program.refine(incumbent.first_stage, scenarios)
-    if ws is None and (ws := bound_by(values.wait_and_see(program, scenarios))) is None:
+    if (
+        ws is None
+        and (ws := bound_by(values.wait_and_see(program, scenarios, run.time_left()))) is None
+    ):
         run.note("The time ran out before WS and EVPI were known.")
     eev = None if ev_stage is None else incumbent.cost_of(ev_stage)
     if ev_stage is not None and (where := incumbent.fails_in(ev_stage)):
