@@ -44,11 +44,12 @@ def test_components_fall_due_on_the_planned_dates():
     assert fault() > 0
 
 
-def test_two_components_that_fall_due_together_do_not_trap_the_annealer():
+def test_two_components_that_fall_due_together_are_seen_by_plan_and_bound():
     # A cap of one bars the fourth run for good, unless it is in the last period.
     twins = [component_type([[30]], name=name, standby_rate=0) for name in "AB"]
     problem = factory(twins, periods=20, max_maintenance_per_period=1)
     assert annealed(problem, 300) == 1600
+    assert 15.9 < lagrangian_bound(problem) < 16 + 1e-9
 
 
 def test_a_short_run_of_annealing_beats_the_first_releases_best_under_a_cap_of_one():

@@ -36,7 +36,7 @@ class Arcs(NamedTuple):
 def relaxed_diagram(
     plant: Plant, groups: Integers, width: int, checkpoint: Callable[[], None]
 ) -> Arcs | None:
-    """With at most `width` nodes a period; None if the components are too many for that."""
+    """With at most `width` nodes a period; None if that is too few, or no path keeps the cap."""
     group, periods = np.repeat(groups, plant.size[groups]), plant.operating.shape[1]
     margin, restored = plant.margin[groups][plant.installed()[groups]], plant.restored[group]
     low, high, ready = margin[None] - _ROUNDING, margin[None] + _ROUNDING, np.zeros(1, np.int64)
@@ -54,8 +54,11 @@ def relaxed_diagram(
                 return None
         due = high <= 0
         ready = np.maximum(ready[node], period + (due * plant.duration[group]).max(axis=1))
-        rows = np.append(np.arange(len(due)), np.flatnonzero(ready == period))
-        runs = (np.arange(len(rows)) >= len(due)).astype(np.int64)
+        within_cap = np.flatnonzero(due.sum(axis=1) <= plant.cap)
+        if not len(within_cap):
+            return None
+        rows = np.append(within_cap, np.flatnonzero(ready == period))
+        runs = (np.arange(len(rows)) >= len(within_cap)).astype(np.int64)
         due, ready = due[rows], np.maximum(ready[rows], period + 1)
         wear = np.where(runs[:, None], plant.operating[group, period], plant.standby[group])
         low = np.where(due, restored - _ROUNDING, low[rows] - wear)
@@ -76,7 +79,7 @@ def relaxed_diagram(
     return Arcs(
         group=group,
         first_node=np.array(first_node),
-        first_arc=np.append(0, np.bincount(tail).cumsum()),
+        first_arc=np.append(0, np.bincount(tail, minlength=first_node[-1]).cumsum()),
         tail=tail[order].astype(np.uint32),
         head=head[order].astype(np.uint32),
         runs=runs[order].astype(np.uint8),
