@@ -1,6 +1,6 @@
 """The two-stage methods beside `ef`, and `ef` beside mpi-sppy used directly.
 
-    python -m benchmarks.two_stage [--quick] [proofs] [large] [overhead] [reduction]
+    python -m benchmarks.two_stage [--quick] [proofs] [large] [growth] [overhead] [reduction]
 
 Each solve is a fresh job, under mpiexec where it has several ranks. Times include building.
 """
@@ -73,9 +73,15 @@ def proofs(quick: bool) -> Iterator[Row]:
 
 
 def large(quick: bool) -> Iterator[Row]:
-    for size in (10,) if quick else (100, 1000):
+    size, seconds = (10, 3) if quick else (1000, 120)
+    for method, ranks in (("ef", 1), ("lshaped", 3)):
+        yield {"scenarios": size, **job("depots", size, method, ranks, time_limit=seconds)}
+
+
+def growth(quick: bool) -> Iterator[Row]:
+    for size in (10,) if quick else (400, 4000):
         for method, ranks in (("ef", 1), ("lshaped", 3)):
-            yield {"scenarios": size, **job("depots", size, method, ranks, time_limit=120)}
+            yield {"scenarios": size, **job("spares", size, method, ranks, time_limit=120)}
 
 
 def directly(program: sm.TwoStage) -> float:
@@ -108,7 +114,7 @@ def overhead(quick: bool) -> Iterator[Row]:
 
     with sppy.quiet():
         ours(models.spares(2)), directly(models.spares(2))
-        for problem, size in (("spares", 1000), ("whole spares", 100), ("depots", 30)):
+        for problem, size in (("spares", 1000), ("whole spares", 40), ("depots", 30)):
             program = PROBLEMS[problem](size := size // 10 if quick else size)
             (cost, seconds), (same, baseline) = timed(ours, program), timed(directly, program)
             assert abs(cost - same) <= 2e-6 * abs(same)
@@ -147,6 +153,7 @@ def reduction(quick: bool) -> Iterator[Row]:
 TABLES = {
     "proofs": ("`ph` beside `ef`", proofs),
     "large": ("Depots within 120 s", large),
+    "growth": ("Spares, as the scenarios grow tenfold", growth),
     "overhead": ("`TwoStage` by `ef`, with all its values, beside mpi-sppy", overhead),
     "reduction": ("Scenario reduction", reduction),
 }
