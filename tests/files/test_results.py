@@ -106,7 +106,11 @@ def test_names_stay_text_in_spreadsheets(hostile, tmp_path):
     rows = list(csv.reader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()))
     assert len(rows) == 1 + sum(map(len, hostile.plan.frames().values()))
     assert not any(cell.startswith("=") for row in rows for cell in row)
-    assert load_plan(tmp_path / "plan.csv", hostile.problem) == hostile.plan
+    if hostile.model == "replacement":
+        with pytest.raises(sm.InputError, match="give a result that was saved as JSON"):
+            load_plan(tmp_path / "plan.csv", hostile.problem)
+    else:
+        assert load_plan(tmp_path / "plan.csv", hostile.problem) == hostile.plan
 
 
 def test_a_plan_with_one_part_is_a_plain_table(pumps, tmp_path, cli):

@@ -12,7 +12,7 @@ from stochmaint.replacement.methods.dynamic import Program
 from stochmaint.replacement.methods.fast import clusters, schedules
 from stochmaint.replacement.reproduction import case
 
-from .oracle import confirm, tiny, tree_optimum
+from .oracle import Problem, confirm, tiny, tree_optimum
 
 
 def bounds(problem):
@@ -82,6 +82,17 @@ def test_a_cap_and_forced_replacements_over_a_horizon(kind):
     assert result.bound <= optimum * (1 + 1e-9) <= result.confidence.high
     assert result.objective < optimum * (1.03 if kind == "pieces" else 1.2)
     confirm(result, paths=10_000)
+
+
+@pytest.mark.parametrize("periods", [None, 40])
+def test_steady_wear_does_better_than_the_expected_value_plan(periods):
+    """Fitted pieces alone cost about 5% more than that plan on these lasers."""
+    wear = {"shape": 0.0288, "rate": 14.1, "failure_threshold": 10}
+    costs = {"repair_cost": 800, "preparation_cost": 100, "breakdown_cost": 1500}
+    parts = [{"name": i, "level": i, "downtime_cost": 20, **wear, **costs} for i in range(6)]
+    problem = Problem(setup_cost=2000, window_length=250, periods=periods, components=parts)
+    result = sm.solve(problem, "fast", policy="pieces", effort=0.01, samples=200)
+    assert result.confidence.intervals["VSS"][0] > 0
 
 
 def test_a_cap_raises_the_bound():

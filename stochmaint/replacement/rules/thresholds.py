@@ -66,7 +66,8 @@ class Thresholds(SavedRule):
 
         grid = itertools.product((-9, -6, -3.5), (-4, -1.5, 1), (0.5, 2))
         insuring = [(first, visit, first + later, first) for first, visit, later in grid]
-        leads = itertools.product((-8, -6, -4, -2), (1, 3, 6))
+        # Steady wear shows next to no risk until late, so joining a visit needs far smaller ones.
+        leads = itertools.product((-8, -5, -3, -1), (1, 4, 15, 60))
         committing = [(due - lead, due, due - lead, due) for due, lead in leads]
         points = np.array(insuring + committing, dtype=float)
         moves = np.vstack([np.eye(4), [1, 0, 1, 0], [0, 1, 0, 1]])
@@ -78,5 +79,5 @@ class Thresholds(SavedRule):
                 best, least = points[found.argmin()], found.min()
             else:
                 step /= 2
-            points = best + step * np.vstack([moves, -moves])
+            points = best + step * np.vstack([moves, -moves]) * np.maximum(np.abs(best) / 8, 1)
         return rules(best[None])[0]

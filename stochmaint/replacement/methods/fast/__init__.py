@@ -9,7 +9,7 @@ from stochmaint.core.run import Run
 from stochmaint.models.replacement.problem import ReplacementProblem
 from stochmaint.models.replacement.system import System
 from stochmaint.replacement.methods import exact, sizes
-from stochmaint.replacement.methods.fast import clusters, schedules, training
+from stochmaint.replacement.methods.fast import clusters, periodic, schedules, training
 from stochmaint.replacement.pricing import last_resort, priced
 from stochmaint.replacement.rules.grid import SavedRule
 from stochmaint.replacement.rules.thresholds import Thresholds
@@ -17,8 +17,8 @@ from stochmaint.replacement.sampling import Experiment
 
 _TUNING_STEPS, _TRIAL_STEPS, _JOINT_WORK = 1e6, 2e6, 2.5e9
 _SECONDS_TO_PRICE = 1e-3
-_MOST_TUNED, _LONG_LIFE = 200, 20
-"""For many components thresholds are far behind the pieces, unless lives span many windows."""
+_MOST_TUNED = 200
+"""With more components, thresholds are tuned only on request."""
 
 
 def solve(problem: ReplacementProblem, run: Run) -> Solution:
@@ -38,19 +38,22 @@ def solve(problem: ReplacementProblem, run: Run) -> Solution:
         rules += [table] if table and wanted == "best" else []
         if rules and all(unit.exact_nodes <= nodes for unit in system.units):
             return priced(problem, rules[0], run, bounds["joint"], proven())
+    resolved = bool(rules) and nodes >= sizes.fewest_nodes(system)
     with mpi.alone():
+        with suppress(OutOfTime):
+            if wanted != "thresholds" and not resolved:
+                rules.append(periodic.planned(system, part(0.15)))
         with suppress(OutOfTime):
             rules += training.train(system, part(0.35), effort) if wanted != "thresholds" else []
         with suppress(OutOfTime):
-            if not system.traced and system.size > 1:
+            if not system.traced and system.size > 1 and not resolved:
                 bounds["schedule"] = schedules.bound(system, part(0.55), effort)
         with suppress(OutOfTime):
-            if not system.traced:
+            if not system.traced and not (resolved and nodes > 1.5 * sizes.fewest_nodes(system)):
                 rival = max(proven().values(), default=0.0)
                 bounds["cluster"] = clusters.bound(system, part(0.3), effort, rival)
         run.report(bound=max(proven().values(), default=None))
-        may_win = system.size <= _MOST_TUNED or system.lives.mean() > _LONG_LIFE
-        if not rules or (wanted == "best" and may_win):
+        if not rules or (wanted == "best" and system.size <= _MOST_TUNED and not resolved):
             rules.append(_tuned(fallback, part(0.3), effort / 4 if rules else effort))
         trial = Experiment.of(system, part(0.4), length=2)
         paths = trial.paths_for(_TRIAL_STEPS * effort, 8)

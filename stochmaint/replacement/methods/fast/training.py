@@ -21,7 +21,7 @@ from stochmaint.replacement.rules.grid import Singles
 from stochmaint.replacement.rules.pieces import PIECES, Pieces
 from stochmaint.replacement.sampling import TRAINING
 
-_STATES, _FEWEST_SAMPLES, _MOST_SAMPLES = 100_000, 32, 1024
+_STATES, _FEWEST_SAMPLES, _MOST_SAMPLES = 100_000, 32, 512
 _EXPLORATION, _PASSES, _MOST_NUMBERS = 0.03, 12, 6_000_000
 _MOST_STAGES, _MOST_ROUNDS = 64, 600
 
