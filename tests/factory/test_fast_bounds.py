@@ -195,9 +195,7 @@ def test_annealed_plans_of_24_periods_are_never_refuted():
     prover = Prover(plant, given_.tracer, given_.floors, given_.incumbent)
     for seed in range(5):
         random = np.random.default_rng(seed)
-        Annealer(plant, given_.templates, given_.incumbent, random, found.append).improve(
-            None, 40, HOT
-        )
+        Annealer(plant, given_.templates, given_.incumbent, random, found.append).restart(40, HOT)
         running = found[-1].running(plant)
         learnt += prover.refine(running) + prover.refine(np.roll(running, -3, axis=1))
         mix = np.bincount(plant.levels_of(running), minlength=len(plant.levels))

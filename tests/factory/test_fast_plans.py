@@ -23,9 +23,7 @@ from tests.factory.test_fast_bounds import actions_by_pattern, lagrangian_bound
 def annealed(problem, sweeps):
     plant = plant_of(problem)
     incumbent, random = Incumbent(problem, plant, Run()), np.random.default_rng(0)
-    Annealer(plant, new_templates(plant), incumbent, random, incumbent.offer).improve(
-        None, sweeps, WARM
-    )
+    Annealer(plant, new_templates(plant), incumbent, random, incumbent.offer).restart(sweeps, WARM)
     return 100 * incumbent.loss
 
 
@@ -54,6 +52,10 @@ def test_two_components_that_fall_due_together_are_seen_by_plan_and_bound():
 
 def test_a_short_run_of_annealing_beats_the_first_releases_best_under_a_cap_of_one():
     assert annealed(sm.factory.generate_family("2oo3_cap1_52", seed=1), 100) < 3016
+
+
+def test_many_rigid_groups_over_a_long_horizon_get_a_valid_plan():
+    assert annealed(sm.factory.generate_family("cap2_52", seed=5), 100) < 2600
 
 
 @pytest.mark.parametrize("cells", [5, 512])

@@ -12,12 +12,15 @@ from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.methods.fast.schedules import new_scratch
 from stochmaint.factory.methods.fast.templates import Templates
 
-HOT, WARM, COOL, _COLD = 0.055, 0.04, 0.025, 0.012
+HOT, WARM, COOL, _COLD = 0.055, 0.035, 0.025, 0.012
 """Temperatures, in periods of ideal output."""
-_FRESH_FINE, _PLAN_FINE, _MIX_FINE = 0.05, 0.12, 0.3
+_FRESH_FINE, _PLAN_FINE, _MIX_FINE = 0.04, 0.1, 0.3
 """The first fine for a fault. A low one lets stops gather where most systems need them."""
-_SLOW, _FAST = 5, 200
+_SLOW, _FAST = 4, 200
 """How fast fines change, early and late in a run, as the logarithm of a whole run's change."""
+_MOST_PACE = 0.15
+_FRONT_WIDTH, _BEHIND_FRONT = 6, 10
+"""Over so many periods, the weight of a broken rule rises by this factor."""
 _CALL = 6 * 10**6
 """Moves times groups times periods between looks at the clock."""
 
@@ -43,15 +46,37 @@ class Annealer:
         """The number of moves by which efforts are measured."""
         return int((~self._templates.carefree).sum() * self._plant.operating.shape[1])
 
-    def improve(self, start: Found | None, sweeps: int, heat: float) -> None:
-        """Anneal from a plan, or from one in which nothing runs."""
-        plant = self._plant
-        running = np.zeros((len(plant.process_of), plant.operating.shape[1]), bool)
-        if start is not None:
-            running = start.running(plant)
-        fine = _FRESH_FINE if start is None else _PLAN_FINE
-        walk = self._walk(plant.levels_of(running), running, fine, start)
-        self._cool(plant, walk, sweeps, heat, vary_levels=True)
+    def restart(self, sweeps: int, heat: float) -> None:
+        """Anneal from a plan in which nothing runs."""
+        running = np.zeros((len(self._plant.process_of), self._plant.operating.shape[1]), bool)
+        walk = self._walk(self._plant.levels_of(running), running, _FRESH_FINE)
+        self._advance_front(walk, sweeps * 2 // 3, heat)
+        walk.fine[:] *= 1.5
+        self._cool(self._plant, walk, sweeps // 3, 0.7 * heat, vary_levels=True)
+
+    def improve(self, start: Found, sweeps: int, heat: float) -> None:
+        running = start.running(self._plant)
+        walk = self._walk(self._plant.levels_of(running), running, _PLAN_FINE, start)
+        self._cool(self._plant, walk, sweeps, heat, vary_levels=True)
+
+    def _advance_front(self, walk: Walk, sweeps: int, heat: float) -> None:
+        """Anneal with low fines ahead of a front that crosses the horizon, and high ones behind.
+
+        A change shifts only later dates, so faults can be pushed ahead until they drop off the end.
+        """
+        urgency, steps = self._scratch.urgency, max(sweeps * self.sweep, 1)
+        periods, calls = len(urgency), self._calls(steps, 2 * len(urgency))
+        moves, pace = steps // calls + 1, min(_SLOW * REVIEW / steps, _MOST_PACE)
+        for front in np.linspace(-0.3 * periods, periods + _FRONT_WIDTH, calls):
+            if self._incumbent.must_stop():
+                break
+            urgency[:] = _BEHIND_FRONT ** ((front - np.arange(periods)) / _FRONT_WIDTH).clip(0, 1)
+            anneal(self._plant, self._templates, walk, self._scratch, moves, heat, heat, pace, True)
+            self.steps += moves
+        urgency[:] = 1
+
+    def _calls(self, steps: int, fewest: int) -> int:
+        return max(steps // max(_CALL // max(self.sweep, 1), 600), fewest)
 
     def realise(
         self, level: Integers, running: Flags, sweeps: int, budget: int, *, then: int = 0
@@ -102,7 +127,7 @@ class Annealer:
         self, plant: Plant, walk: Walk, sweeps: int, heat: float, *, vary_levels: bool
     ) -> float:
         steps, nearest = max(sweeps * self.sweep, 1), math.inf
-        calls = max(steps // max(_CALL // max(self.sweep, 1), 600), 4)
+        calls = self._calls(steps, 4)
         for call in range(calls + calls * vary_levels):
             # A run that has cooled without ending on a plan goes on, with fast-rising fines.
             share, following = min(call / calls, 1), min((call + 1) / calls, 1)
@@ -110,7 +135,7 @@ class Annealer:
             pace = _SLOW * (_FAST / _SLOW) ** ((call + 0.5) / calls) * REVIEW / steps
             off = anneal(
                 plant, self._templates, walk, self._scratch, steps // calls + 1, hot, cold,
-                min(pace, 0.15), vary_levels,
+                min(pace, _MOST_PACE), vary_levels,
             )  # fmt: skip
             self.steps, nearest = self.steps + steps // calls, min(nearest, off)
             if self._incumbent.must_stop() or (off == 0 and (following == 1 or not vary_levels)):

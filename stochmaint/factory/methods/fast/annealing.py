@@ -141,7 +141,7 @@ def anneal(
         for period in range(periods):
             beyond = max(load[period] - plant.cap, 0)
             actions, over = actions + load[period], over + beyond
-            cost += fine[groups + period] * beyond
+            cost += fine[groups + period] * scratch.urgency[period] * beyond
         beyond = max(actions - plant.max_actions, 0)
         over, cost = over + beyond, cost + fine[-1] * beyond
         _resolve(walk, cost <= ceiling, seen)

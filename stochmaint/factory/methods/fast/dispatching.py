@@ -72,7 +72,7 @@ def dispatch(
                 free = ready[component] <= period and not crew >> component & 1
                 if free and gross[component] > most:
                     best, most = 1 << component, gross[component]
-            crew, fault = crew | best, fault + (best == 0)
+            crew, fault = crew | best, fault + scratch.urgency[period] * (best == 0)
         schedule[period] = crew
         for component in range(size):
             gross[component] -= wear * (crew >> component & 1)
@@ -80,6 +80,6 @@ def dispatch(
         if done < count and date == period:
             done, left = done + 1, gross[first] - standby * (period + 1)
             if left > 0:
-                fault += 0.5 + 0.5 * left / max(wear, left / end)
+                fault += scratch.urgency[period] * (0.5 + 0.5 * left / max(wear, left / end))
                 gross[first] = lowest = -np.inf
     return fault

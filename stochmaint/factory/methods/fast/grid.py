@@ -44,7 +44,8 @@ def grid_of(plant: Plant, groups: Integers, cells: int) -> Grid:
     width = (top - extra.clip(max=0).sum(axis=1) - bottom)[:, None] / (cells - 3)
 
     def cell(gross: Reals, nudge: float = 0.0) -> Integers:
-        return np.floor((gross - bottom[:, None]) / width + 1.5 + nudge).clip(0).astype(np.int64)
+        place: Reals = (gross - bottom[:, None]) / width + 1.5 + nudge
+        return np.floor(place).clip(0).astype(np.int64)
 
     # Standby alone can wear a component out again before its maintenance is over.
     lasts = np.ceil(plant.restored / plant.standby.clip(min=plant.restored / periods) - _ROUNDING)

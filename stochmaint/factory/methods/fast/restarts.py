@@ -44,5 +44,5 @@ class Restarts:
         return _FIRST_SWEEPS << min(number, _DOUBLINGS)
 
     def _run(self, number: int) -> Found | None:
-        self._annealer.improve(None, self._sweeps(number), HOT if number % 2 else WARM)
+        self._annealer.restart(self._sweeps(number), HOT if number % 2 else WARM)
         return self._annealer.best

@@ -20,6 +20,8 @@ class Scratch(NamedTuple):
     """By period, the maintenance starts of the schedule last made or replayed."""
     room: Integers
     """By period, the starts that the cap leaves to the group in hand."""
+    urgency: Reals
+    """By period, the weight of a broken rule."""
     dates: Integers
     kept: Integers
     worn: Reals
@@ -34,6 +36,7 @@ def new_scratch(plant: Plant, random: np.random.Generator) -> Scratch:
         random=random.integers(2**62, size=1),
         starts=np.zeros(periods, np.int64),
         room=np.full(periods, plant.cap, np.int64),
+        urgency=np.ones(periods),
         dates=np.zeros(periods + 1, np.int64),
         kept=np.zeros(periods, np.int64),
         worn=np.zeros(periods + 1),

@@ -102,7 +102,10 @@ class Search:
             self._refute_mixes()
         if not incumbent.is_over():
             sweeps = (turn + 1) * (10 if near else 100)
-            self._annealer.improve(incumbent.best, sweeps, COOL if turn % 2 else WARM)
+            if incumbent.best is None or (turn % 3 == 2 and not near):
+                self._annealer.restart(sweeps, WARM)
+            else:
+                self._annealer.improve(incumbent.best, sweeps, COOL if turn % 2 else WARM)
         if turn % 4 == 2 and self._plant.size.sum() * self._periods <= _SMALL:
             self._settle_by_milp()
 
@@ -144,7 +147,9 @@ class Search:
         offers = counts.tabulate(plant, self._floors)
         checkpoint = self._incumbent.checkpoint
         mixes = offers and counts.list_mixes(plant, offers, lowest, ceiling, checkpoint)
-        return mixes and Candidates(plant, mixes, self._floors, self._annealer, self._incumbent)
+        if not mixes:
+            return None
+        return Candidates(plant, mixes, self._floors, self._annealer, self._incumbent)
 
     def _list_better(self) -> None:
         incumbent = self._incumbent

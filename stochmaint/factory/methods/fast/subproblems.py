@@ -98,7 +98,7 @@ def solve_rigid(arcs: Arcs, prices: Prices, excess: Prices) -> float:
         for arc in range(taken + 1, arcs.first_arc[node + 1]):
             if _through(arcs, arc, earned, fee) < _through(arcs, taken, earned, fee):
                 taken = arc
-        node = np.int64(arcs.head[taken])
+        node = arcs.head[taken]
         excess.start[period] += arcs.starts[taken]
         for group in arcs.group:
             excess.work[group, period] -= arcs.runs[taken]
