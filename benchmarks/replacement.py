@@ -3,16 +3,17 @@
     python -m benchmarks.replacement [exact] [large] [eight] [small] [simulator] [--quick]
 
 `large` needs `--cases FOLDER` with replacement-20.json and replacement-100.json; without it,
-generated systems of those sizes stand in.
+generated systems of those sizes stand in. `simulator` also times the checkout in `--baseline`.
 """
 
 import argparse
+import os
 import statistics
+import subprocess
+import sys
 import time
 from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 import stochmaint as sm
 from benchmarks.harness import measure, print_table
@@ -77,7 +78,7 @@ def small(given):
     """`fast` above `exact` on generated systems, on the same paths"""
     for size, count in ((3, 1),) if given.quick else ((3, 7), (4, 7), (5, 6)):
         excess = []
-        for seed in range(100, 100 + count):
+        for seed in range(200, 200 + count):
             problem = sm.replacement.generate(size, seed=seed)
             policies = [
                 solve(problem, "exact", samples=2, **given.coarse),
@@ -89,22 +90,29 @@ def small(given):
         yield {"components": size, "systems": count, "mean": mean, "worst": worst}
 
 
+TIMING = """
+import sys, time, stochmaint as sm
+problem, paths = sm.load(sys.argv[1]), int(sys.argv[2])
+sm.grouping.simulate(problem, paths=2, periods=2, progress=False)
+started = time.process_time()
+sm.grouping.simulate(problem, paths=paths, periods=40, progress=False)
+print(1e6 * (time.process_time() - started) / (40 * paths))
+"""
+
+
+def microseconds(checkout, name, paths):
+    environment = os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-c", TIMING, name, str(paths)]
+    return float(subprocess.check_output(command, cwd=checkout, env=environment))
+
+
 def simulator(given):
-    """`sm.grouping.simulate`: three policies on one thread, beside solving each window's plan"""
-    for name in ("pumps", "bearings"):
-        problem = sm.load(name)
-        levels = np.linspace(0, 100, 20)
-        moved = [
-            [part.replace(level=x, outcomes=None) for part in problem.components] for x in levels
-        ]
-        plans = [problem.replace(components=parts) for parts in moved[: 2 if given.quick else None]]
-        solving = statistics.median(solve(plan, "exact").seconds for plan in plans)
-        for paths in (50, 2000):
-            started = time.perf_counter()
-            sm.grouping.simulate(problem, paths=paths, periods=40, threads=1, progress=False)
-            each = (time.perf_counter() - started) / (40 * paths)
-            row = {"case": name, "paths × windows": f"{paths} × 40", "µs a window": 1e6 * each}
-            yield row | {"µs to solve one plan": 1e6 * solving}
+    """`sm.grouping.simulate`: processor microseconds a window, for three policies"""
+    here = Path(__file__).parent.parent
+    for name in ("pumps",) if given.quick else ("pumps", "bearings"):
+        before = given.baseline and microseconds(given.baseline.resolve(), name, 50)
+        few, many = (microseconds(here, name, paths) for paths in (50, 2000))
+        yield {"case": name, "baseline": before, "50 paths": few, "2,000 paths": many}
 
 
 def main():
@@ -112,6 +120,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", metavar="|".join(tables))
     parser.add_argument("--cases", type=Path, metavar="FOLDER")
+    parser.add_argument("--baseline", type=Path, metavar="FOLDER", help="a checkout of 0.1")
     parser.add_argument("--quick", action="store_true", help="one small run for each table")
     given = parser.parse_args()
     given.coarse, given.brief = ({"nodes": 8}, {"effort": 0.01}) if given.quick else ({}, {})

@@ -76,6 +76,7 @@ def _joint_nodes(system: System, effort: float) -> int:
     """The nodes of a coarse table over all components together, or 0 if none is of use."""
     if system.size > sizes.MOST_COMPONENTS:
         return 0
-    nodes = sizes.finest(system, _JOINT_WORK * effort, 256)
-    useful = nodes >= sizes.fewest_nodes(system) * 2 // 3 and sizes.gigabytes_of(system, nodes) < 1
+    work, fewest = _JOINT_WORK * effort, sizes.fewest_nodes(system)
+    nodes = max(sizes.finest(system, work, 256), sizes.finest(system, 3 * work, fewest))
+    useful = nodes >= fewest * 2 // 3 and sizes.gigabytes_of(system, nodes) < 1
     return nodes * useful
