@@ -86,9 +86,10 @@ class ScaledBackend:
 def _best_of(matrix: Matrix, first: Reply, second: Reply) -> Reply:
     plans = [reply.values for reply in (second, first) if reply.values is not None]
     values = min(plans, key=matrix.cost)
-    bound = max(reply.bound for reply in (first, second) if reply.bound is not None)
+    bounded = [(reply.bound, reply.duals) for reply in (second, first) if reply.bound is not None]
+    bound, duals = max(bounded, key=lambda pair: pair[0])  # Duals hold with their own bound only.
     ending = second.ending if second.values is not None else "cut short"
-    return Reply(ending, values, min(bound, matrix.cost(values)), second.duals)
+    return Reply(ending, values, min(bound, matrix.cost(values)), duals)
 
 
 def _mixed_magnitudes(matrix: Matrix, cost: float, bound: float) -> str:

@@ -131,7 +131,7 @@ def test_one_scenarios_limit_on_the_first_stage_binds_all(method):
 
 @pytest.mark.parametrize("method", ["ph", "lshaped"])
 def test_a_prohibitive_penalty_on_the_ev_plan_does_not_blunt_the_search(method):
-    program = FLUID.replace(parameters={"price": 1e7})
+    program = FLUID.replace(parameters={"price": 1e9})
     result = sm.solve(program, method, bundle_size=1, gap=1e-3 if method == "ph" else 1e-6)
     assert result.status == "optimal"
     assert result.bound - 1e-7 <= 20 <= result.objective + 1e-7
