@@ -1,4 +1,4 @@
-"""The `fast` method: annealing for plans, and an exhaustive search over relaxations for bounds."""
+"""The `fast` method: annealing for plans; relaxations and an exhaustive search for bounds."""
 
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress

@@ -90,10 +90,12 @@ class Incumbent:
             working = to_flags(self.problem, solution.plan, "working")
             schedule = np.array([(1 << np.arange(len(flags))) @ flags for flags in working])
             self.offer(Found.of(self._plant, schedule))
+        bound = (solution.bound or 0.0) / (self.problem.period_penalty or math.inf)
         if solution.cause:
             self.take_infeasible()
-        elif solution.bound is not None and self.problem.period_penalty > 0:
-            self.prove_roughly(solution.bound / self.problem.period_penalty)
+        # Near a tie with a threshold a solver can miss a plan, and then its bound is void.
+        elif 0 < bound <= self.loss + _SOLVER_TOLERANCE:
+            self.prove_roughly(bound)
 
     def prove(self, bound: float) -> None:
         """Take note that no better plan than the best loses less than `bound`."""
