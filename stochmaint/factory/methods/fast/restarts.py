@@ -12,7 +12,9 @@ from stochmaint.factory.methods.fast.incumbent import Found, Incumbent
 from stochmaint.factory.methods.fast.plant import Plant
 from stochmaint.factory.methods.fast.templates import new_templates
 
-_FIRST_SWEEPS, _DOUBLINGS, _AHEAD = 60, 6, 12
+_FIRST_SWEEPS, _MOST_SWEEPS, _AHEAD = 60, 3840, 12
+_FIRST_WORK = 10**8
+"""Moves times groups times periods. The bounds wait for the first run, so it stays short."""
 
 
 class Restarts:
@@ -41,7 +43,8 @@ class Restarts:
             self._pool.shutdown(wait=False, cancel_futures=True)
 
     def _sweeps(self, number: int) -> int:
-        return _FIRST_SWEEPS << min(number, _DOUBLINGS)
+        first = min(_FIRST_WORK // max(self._annealer.sweep, 1) ** 2 + 1, _FIRST_SWEEPS)
+        return min(first << number, _MOST_SWEEPS)
 
     def _run(self, number: int) -> Found | None:
         self._annealer.restart(self._sweeps(number), HOT if number % 2 else WARM)

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 _MOST_LISTABLE = 5 * 10**9
 """Mixes before pruning. The 11 levels of up to five systems reach this at 36 periods."""
+_MOST_SYSTEM_PERIODS = 1500
+"""Beyond it, listing mixes takes longer than a solver does."""
 _SMALL = 300
 """Components times periods, up to which the paper's model can settle what the search leaves."""
 _WITHIN_REACH = 1.0
@@ -137,7 +139,8 @@ class Search:
 
     def _is_listable(self) -> bool:
         levels = len(self._plant.levels)
-        return math.comb(self._periods + levels - 1, levels - 1) <= _MOST_LISTABLE
+        mixes = math.comb(self._periods + levels - 1, levels - 1)
+        return mixes <= _MOST_LISTABLE and self._floors.size <= _MOST_SYSTEM_PERIODS
 
     def _list(self, lowest: float, ceiling: float, budget: int) -> Candidates | None:
         """None if the mixes are too many to list."""
