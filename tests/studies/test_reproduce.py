@@ -33,7 +33,8 @@ def made_up(monkeypatch, tmp_path):
 
 def test_every_model_has_a_paper():
     papers = [list(registry.definition(model).papers) for model in registry.MODELS]
-    assert papers == [["islam2023"], ["he2023"], ["he2022"], ["feng2023"], ["dinh2022"]]
+    names = ["islam2023", "he2023", "he2022", "feng2023", "dinh2022", "zhu2021"]
+    assert papers == [[name] for name in names]
 
 
 @pytest.mark.usefixtures("made_up")
