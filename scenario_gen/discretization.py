@@ -135,7 +135,7 @@ def discretize(
     if not isinstance(process, Process):
         if time is not None and points is not None:
             raise InputError("time: only a law of wear takes one; give the points alone")
-        time, points = None, points if time is None else time  # type: ignore[assignment]
+        time, points = None, points if time is None else time
     sizes = bracket_sizes(points, probabilities)
     edges = np.concatenate([[0.0], np.cumsum(sizes[:-1]), [1.0]])
     if method == "bracket_median":
@@ -247,7 +247,7 @@ def _gaussian(variable: Variable, count: int) -> Discrete:
         if (length := np.linalg.norm(vector)) <= 1e-12 * np.abs(values).max():
             raise InputError(f"points: the law takes only {len(basis)} values; ask for no more")
         basis.append(vector / length)
-        diagonal.append(basis[-1] @ (values * basis[-1]))
+        diagonal.append(float(basis[-1] @ (values * basis[-1])))
         neighbours.append(length)
     nodes, weights = _golub_welsch(np.array(diagonal), np.array(neighbours))
     return Discrete(mean + nodes, weights)
@@ -258,4 +258,4 @@ def _golub_welsch(diagonal: Floats, neighbours: Floats) -> tuple[Floats, Floats]
 
     nodes, vectors = eigh_tridiagonal(diagonal, neighbours, lapack_driver="stev")
     weights = vectors[0] ** 2
-    return nodes, weights / weights.sum()
+    return nodes.astype(float), weights / weights.sum()

@@ -49,4 +49,4 @@ def forward_selection(
         nearest = distances[best].copy()
         # Row i then holds each point's distance to the selection if point i joined it.
         np.minimum(distances, nearest, out=distances)
-    return np.array(picked), np.bincount(owners, probabilities, len(picked))
+    return np.array(picked), np.bincount(owners, probabilities, len(picked)).astype(float)

@@ -50,7 +50,7 @@ class Scenarios:
     def merged(self) -> "Scenarios":
         """With each outcome once, as a sample of a discrete law repeats them."""
         outcomes, rows = np.unique(self.outcomes, axis=0, return_inverse=True)
-        return Scenarios(outcomes, np.bincount(rows.ravel(), self.probabilities))
+        return Scenarios(outcomes, np.bincount(rows.ravel(), self.probabilities).astype(float))
 
     def listed(self) -> "Scenarios":
         return self

@@ -39,7 +39,8 @@ def cost_and_saving(
     stages = (decisions, rival)
     alone = [_alone(fine, stage) for stage in stages]
     size = int(np.clip(_COSTS_PER_BATCH // fine.expected.size, _SMALLEST_BATCH, _LARGEST_BATCH))
-    totals, controls = [], []
+    totals: list[list[Floats]] = []
+    controls = []
     while len(totals) < _BATCHES and (len(totals) < _FEWEST_BATCHES or not stop()):
         sample = fine.of(_latin_hypercube(fine.outcomes, size, generator))
         totals.append([best_recourse(fine.visits, stage, sample).costs for stage in stages])

@@ -22,7 +22,7 @@ from stochmaint.scenario_gen.lifetimes import Lifetime
 
 _SPLINE_POINTS = 200
 _UNLIKELY = 1e-5
-_NEAR_FAILURE = np.array([1.0, 1.02, 1.15])
+_NEAR_FAILURE: Floats = np.array([1.0, 1.02, 1.15])
 """Multiples of the failure probability: costs jump at the first, and climb steeply before it."""
 
 
@@ -93,7 +93,8 @@ class CostCurve:
         return self.process.quantile(self.renewal.interval, ranks)
 
     def _jumps(self) -> Floats:
-        return 1 - (1 - self.process.cdf(self.renewal.interval, abs(self.margin))) * _NEAR_FAILURE
+        failing: Floats = 1 - self.process.cdf(self.renewal.interval, abs(self.margin))
+        return 1 - failing * _NEAR_FAILURE
 
     def _waits(self) -> Floats:
         """The time from window 1 to each window."""

@@ -238,5 +238,5 @@ def _stack(logs: Floats, clusters: NDArray[np.intp], allowed: NDArray[np.bool_])
             shares = shares * ((trust / (shares @ chances)) @ chances.T)
         mean = shares.mean(axis=0)
         if len(used) <= _MOST_PARTS and mean.min() >= _LEAST_WEIGHT:
-            return np.bincount(used, mean, len(logs))
+            return np.bincount(used, mean, len(logs)).astype(float)
         used, shares = np.delete(used, mean.argmin()), np.delete(shares, mean.argmin(), 1) + 1e-3

@@ -35,7 +35,7 @@ def later_spread(frame: Frame, fits: Sequence[tuple[FormFit, float]]) -> float:
         if tested and sum(len(life.times) - 1 for life in early) >= 3:
             parts = [p for fit, w in fits for p in fit.earlier(early).population().weighted(w)]
             excesses.append(_excess(frame.population(*parts), tested))
-    spread = float(np.sqrt(max(np.mean(excesses or [0.0]), 0.0)))
+    spread = float(np.sqrt(max(float(np.mean(excesses or [0.0])), 0.0)))
     return spread if spread >= _LEAST_SPREAD else 0.0
 
 

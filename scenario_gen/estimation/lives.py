@@ -84,7 +84,8 @@ class LifeForm:
         law, time = self.distribution(points, self.design(data)), data.time[:, None]
         with np.errstate(all="ignore"):
             logs = np.where(data.event[:, None], law.logpdf(time), law.logsf(time))
-            return np.nan_to_num(logs - law.logsf(data.entry[:, None]), nan=-1e30, neginf=-1e30)
+            given_entry: Floats = logs - law.logsf(data.entry[:, None])
+        return np.nan_to_num(given_entry, nan=-1e30, neginf=-1e30)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ class OwnFit:
     @classmethod
     def of(cls, start: Process, lives: Sequence[Life]) -> "OwnFit":
         name = type(start).__name__
-        known = (
+        known: list[str] = (
             [f.name for f in dataclasses.fields(start)] if dataclasses.is_dataclass(start) else []
         )
         for field in start.to_fit:

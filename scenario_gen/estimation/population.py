@@ -84,7 +84,7 @@ class Population:
             return self.laws([places[row][0].part(slice(places[row][1])) for row in rows])
         tracks, design = self.tracks(lives)
         rows = tracks.last if rows is None else rows
-        fell = tracks.so_far(1.0 * (tracks.wear < tracks.wear[tracks.previous]))[rows] > 0
+        fell = tracks.so_far((tracks.wear < tracks.wear[tracks.previous]).astype(float))[rows] > 0
         processes, weights = [], []
         for part in self.parts:
             logs, laws = part.follow(tracks, design, rows)
@@ -171,7 +171,7 @@ class GivenLaw:
     def to_dict(self) -> dict[str, Any]:
         return {"given": self.process.to_dict()}
 
-    def _after(self, ages: Floats, rises: Floats) -> Process:
+    def _after(self, ages: Floats | float, rises: Floats | float) -> Process:
         law = self.new()
         if not (isinstance(law, Blend) and law.parts[0].to_fit):
             return law.after(ages, rises)

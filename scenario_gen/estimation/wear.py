@@ -134,6 +134,6 @@ def stationary_gamma(fit: GammaFit) -> Population:
     with np.errstate(divide="ignore"):
         widths = np.ptp(np.log([fit.shape_interval, fit.mean_rate_interval]), axis=1)
     errors = np.minimum(widths / (2 * reach), 1.5) * balanced_scores(DRAWS, 2)
-    shape, mean_rate = ([fit.shape, fit.mean_rate] * np.exp(errors)).T
+    shape, mean_rate = (np.array([fit.shape, fit.mean_rate]) * np.exp(errors)).T
     process = PacedGammaProcess(shape, shape / mean_rate)
     return Population((Members(process, np.empty((DRAWS, 0)), np.ones(1)),))

@@ -81,7 +81,7 @@ def shift_limits(lives: Sequence[Life]) -> dict[int, float]:
 def _shifts(wear: Floats, window: int) -> Floats:
     """The mean of the readings after each step, less that of those before, in whole windows."""
     sums = np.cumsum(np.append(0.0, wear - wear[0]))
-    means = (sums[window:] - sums[:-window]) / window
+    means: Floats = (sums[window:] - sums[:-window]) / window
     return means[window:] - means[:-window]
 
 
