@@ -90,7 +90,8 @@ class Search:
 
     def _take_turn(self, turn: int) -> None:
         incumbent = self._incumbent
-        if not self._is_near(0) or turn >= 3:
+        # In a large factory a round takes long, so the solver's counts have the first turns.
+        if turn >= 3 or (self._candidates and not self._is_near(0)):
             self._price_the_cap()
         # Better floors are worth their time only if counting is not far behind the other bound.
         if turn == 0 and self._candidates and self._candidates.bound() >= 0.9 * incumbent.bound:
@@ -98,13 +99,14 @@ class Search:
             self._study_groups(tries=min(max(10**6 // self._periods**3, 4), 70), effort=2 * 10**6)
             self._list_better()
         near = self._is_near(turn)
+        large = self._floors.size > _MOST_SYSTEM_PERIODS
         if self._candidates is None:
             self._solve_counts(turn)
         elif near or self._prover or self._periods <= 12:
             self._refute_mixes()
         if not incumbent.is_over():
-            sweeps = (turn + 1) * (10 if near else 100)
-            if incumbent.best is None or (turn % 3 == 2 and not near):
+            sweeps = (turn + 1) * (10 if near or large else 100)
+            if incumbent.best is None or (turn % 3 == 2 and not near and not large):
                 self._annealer.restart(sweeps, WARM)
             else:
                 self._annealer.improve(incumbent.best, sweeps, COOL if turn % 2 else WARM)
@@ -188,7 +190,7 @@ class Search:
         """A solver bounds the counts. Its mixes need actions in reserve to become plans."""
         plant, incumbent = self._plant, self._incumbent
         self._milp = self._milp or self._count_milp()
-        bounding = turn % 4 == 0 and not self._milp.is_solved
+        bounding = turn % 4 == 3 and not self._milp.is_solved
         seconds = min(5.0 + 5 * turn, incumbent.run.time_left() / 4)
         reserve, gap = (0, 0.0) if bounding else (self._reserve, 0.01)
         if counted := self._milp.solve(reserve, seconds, gap):
