@@ -127,3 +127,13 @@ def test_a_horizon_too_long_to_search_gets_a_greedy_plan():
     result = sm.solve(factory([component_type([[20]])], periods=401, budget=10**5), "fast")
     assert result.status == "feasible"
     assert any("too large" in note for note in result.notes)
+
+
+def test_a_price_on_actions_shares_out_a_large_factorys_budget(monkeypatch):
+    problem = sm.factory.generate("A3", seed=4).replace(max_maintenance_per_period=10)
+    optimum = sm.solve(problem, "fast").objective
+    monkeypatch.setattr(search, "_MOST_SYSTEM_PERIODS", 0)
+    monkeypatch.setattr(search.Restarts, "catch_up", lambda *_: None)
+    result = sm.solve(problem, "fast", gap=0.2, threads=1)
+    assert result.status == "optimal"
+    assert result.bound - 1e-9 <= optimum <= result.objective + 1e-9

@@ -10,7 +10,7 @@ from stochmaint.factory.methods.fast.annealing import ACTION, REVIEW, Draft, Wal
 from stochmaint.factory.methods.fast.incumbent import Found, Incumbent
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.methods.fast.schedules import new_scratch
-from stochmaint.factory.methods.fast.templates import Templates
+from stochmaint.factory.methods.fast.templates import Templates, polish
 
 HOT, WARM, COOL, _COLD = 0.055, 0.035, 0.025, 0.012
 """Temperatures, in periods of ideal output."""
@@ -19,6 +19,8 @@ _FRESH_FINE, _PLAN_FINE, _MIX_FINE = 0.04, 0.1, 0.3
 _SLOW, _FAST = 4, 200
 """How fast fines change, early and late in a run, as the logarithm of a whole run's change."""
 _MOST_PACE = 0.15
+_FIRST_PRICE, _PRICED_HEAT, _PRICED_PACE = 0.3, 0.016, 0.2
+"""With a price on actions there are few faults to escape, so runs are cooler and fines calmer."""
 _FRONT_WIDTH, _BEHIND_FRONT = 6, 10
 """Over so many periods, the weight of a broken rule rises by this factor."""
 _CALL = 6 * 10**6
@@ -26,7 +28,10 @@ _CALL = 6 * 10**6
 
 
 class Annealer:
-    """One thread's annealing. `publish` gets its better plans, and `steps` counts its moves."""
+    """One thread's annealing. `publish` gets its better plans, and `steps` counts its moves.
+
+    If `priced`, it shares out the budget by a price on actions, and needs learnt templates.
+    """
 
     def __init__(
         self,
@@ -35,9 +40,11 @@ class Annealer:
         incumbent: Incumbent,
         random: np.random.Generator,
         publish: Callable[[Found], None],
+        priced: bool = False,
     ) -> None:
         self._plant, self._templates, self._incumbent = plant, templates, incumbent
         self._scratch, self._publish = new_scratch(plant, random), publish
+        self._priced = priced
         self.best: Found | None = None
         self.steps = 0
 
@@ -96,12 +103,14 @@ class Annealer:
         self, level: Integers, running: Flags, fine: float, start: Found | None = None
     ) -> Walk:
         plant, templates = self._plant, self._templates
+        if self._priced:
+            polish(plant, templates, running, self._scratch)
         groups, periods = plant.operating.shape
         worn, spared = ~templates.carefree, plant.size > plant.required
         flexible = np.flatnonzero(worn & spared)
         planned, blank = np.zeros((groups, periods), bool), np.zeros((groups, periods), np.int64)
         schedule = blank.copy() if start is None else start.schedule.copy()
-        for group in flexible:
+        for group in () if self._priced else flexible:
             runs = np.flatnonzero(running[plant.system_of[group]])
             if start is not None:
                 planned[group, :-1] = start.starts[group, 1:]
@@ -117,6 +126,7 @@ class Annealer:
             best_running=running.copy(),
             best_cost=np.array([math.inf]),
             fine=np.repeat([fine, min(2 * fine, _MIX_FINE)], [groups, periods + 1]),
+            price=np.array([_FIRST_PRICE * self._priced]),
             expected=np.add.reduceat(templates.floor, plant.first_group[:-1]),
             order=np.append(np.flatnonzero(worn & ~spared), flexible),
             load=np.zeros(periods, np.int64),
@@ -128,11 +138,12 @@ class Annealer:
     ) -> float:
         steps, nearest = max(sweeps * self.sweep, 1), math.inf
         calls = self._calls(steps, 4)
+        heat, calm = (_PRICED_HEAT, _PRICED_PACE) if self._priced else (heat, 1.0)
         for call in range(calls + calls * vary_levels):
             # A run that has cooled without ending on a plan goes on, with fast-rising fines.
             share, following = min(call / calls, 1), min((call + 1) / calls, 1)
             hot, cold = (heat * (_COLD / heat) ** done for done in (share, following))
-            pace = _SLOW * (_FAST / _SLOW) ** ((call + 0.5) / calls) * REVIEW / steps
+            pace = calm * _SLOW * (_FAST / _SLOW) ** ((call + 0.5) / calls) * REVIEW / steps
             off = anneal(
                 plant, self._templates, walk, self._scratch, steps // calls + 1, hot, cold,
                 min(pace, _MOST_PACE), vary_levels,

@@ -48,6 +48,8 @@ class Walk(NamedTuple):
     """One number."""
     fine: Reals
     """By group, for a unit of fault; by period, for a start beyond the cap; and the budget's."""
+    price: Reals
+    """One number. If not 0, every action pays it, and groups follow templates, not last uses."""
     expected: Integers
     """By system and number of runs, the actions if all goes well."""
     order: Integers
@@ -74,13 +76,13 @@ def anneal(
     systems, random = len(walk.expected), scratch.random
     planned, order = trial.chosen[systems:], walk.order
     energy = nearest = np.inf
-    heat, was_valid = hottest, False
+    heat, was_valid, spent, priced = hottest, False, 0, walk.price[0] > 0
     for step in range(steps):
         if step % REVIEW and len(order):
             group, period = order[draw(random, len(order))], draw(random, periods)
             for _ in range(groups if uniform(random) < 0.3 else 0):  # Go where a fault is.
                 group = group if draft.fault[group] else order[draw(random, len(order))]
-            kind, rigid = uniform(random), plant.size[group] == plant.required[group]
+            kind, rigid = uniform(random) + priced, plant.size[group] == plant.required[group]
             if kind < 0.4 and not rigid:
                 other, adding = (
                     order[draw(random, len(order))],
@@ -113,40 +115,48 @@ def anneal(
                 differs |= trial.chosen[row, period] != draft.chosen[row, period]
             changed[row] = differs
         # Changed groups are first taken to have no fault, which rejects many moves unseen.
-        cost, seen = loss, 0
+        cost, seen, hoped = loss, 0, spent
         for group in range(groups):
             changed[systems + group] |= changed[plant.system_of[group]]
             cost += 0.0 if changed[systems + group] else fine[group] * draft.fault[group]
-        while seen < len(order) and cost <= ceiling:
+            if priced and changed[systems + group] and not templates.carefree[group]:
+                hoped -= _surplus(plant, templates, trial, group)
+        while seen < len(order) and cost + walk.price[0] * hoped <= ceiling:
             group, seen = order[seen], seen + 1
             if not changed[systems + group]:
                 continue
             running, schedule = trial.chosen[plant.system_of[group]], trial.schedule[group]
-            fault = dispatch(plant, group, running, planned[group], schedule, scratch)
-            _take_starts(scratch.starts, trial.starts[group], load)
-            if (
-                fault > 0
-                and templates.fewest[group, 0] < UNKNOWN
-                and plant.size[group] > plant.required[group]
-            ):
+            spared = plant.size[group] > plant.required[group]
+            follows, fault = priced and spared, 1.0
+            if not follows:
+                fault = dispatch(plant, group, running, planned[group], schedule, scratch)
+                _take_starts(scratch.starts, trial.starts[group], load)
+            if fault > 0 and spared and templates.fewest[group, 0] < UNKNOWN:
                 before = draft.schedule[group, : periods * (draft.fault[group] == 0)]
-                strain = try_template(
-                    plant, templates, group, running, before, load, schedule, scratch
-                )
-                fault = min(fault, 0.3 + 3 * strain) if strain > 0 else 0.0
-                if fault == 0:
+                clashes, strain = try_template(
+                    plant, templates, group, running, before, load, trial.starts[group], schedule,
+                    scratch, follows,
+                )  # fmt: skip
+                if follows:
+                    fault = float(clashes)
+                else:
+                    fault = min(fault, 0.3 + 3 * strain) if strain > 0 else 0.0
+                if follows or fault == 0:
                     _take_starts(scratch.starts, trial.starts[group], load)
             trial.fault[group], cost = fault, cost + fine[group] * fault
+            hoped += _surplus(plant, templates, trial, group) if priced else 0
         actions = over = 0
         for period in range(periods):
             beyond = max(load[period] - plant.cap, 0)
             actions, over = actions + load[period], over + beyond
             cost += fine[groups + period] * scratch.urgency[period] * beyond
         beyond = max(actions - plant.max_actions, 0)
-        over, cost = over + beyond, cost + fine[-1] * beyond
-        _resolve(walk, cost <= ceiling, seen)
-        if cost <= ceiling:
-            energy, off = cost, float(over)
+        paid = walk.price[0] * (actions + 0.3 * beyond) if priced else fine[-1] * beyond
+        over, cost = over + beyond, cost + paid
+        accepted = seen == len(order) and cost <= ceiling
+        _resolve(walk, accepted, seen)
+        if accepted:
+            energy, off, spent = cost, float(over), actions
             for group in range(groups):
                 off += draft.fault[group]
             nearest, was_valid = min(nearest, off), was_valid or off == 0
@@ -161,12 +171,25 @@ def anneal(
 
 
 @subroutine
+def _surplus(plant: Plant, templates: Templates, draft: Draft, group: int) -> int:
+    """A group's actions beyond the fewest known for its runs."""
+    runs = actions = 0
+    for period in range(len(draft.level)):
+        runs += draft.chosen[plant.system_of[group], period]
+        actions += draft.starts[group, period]
+    return int(actions - templates.fewest[group, runs])
+
+
+@subroutine
 def _review_fines(plant: Plant, walk: Walk, was_valid: bool, pace: float) -> None:
     """Fines rise where a rule is broken, and all ease if a plan was met since the last review."""
     groups, periods = walk.draft.starts.shape
     actions, overloaded, highest = 0, False, 0.0
     for starts in walk.load:
         actions, overloaded = actions + starts, overloaded or starts > plant.cap
+    if walk.price[0]:
+        change = 1.01 if actions > plant.max_actions else 0.99
+        walk.price[0] = min(max(walk.price[0] * change, _LEAST_FINE), _MOST_FINE)
     for rule in range(len(walk.fine)):
         if rule < groups:
             urge = 1.0 * (walk.draft.fault[rule] > 0)

@@ -43,8 +43,13 @@ class Search:
         self._plant, self._incumbent = plant, incumbent
         self._periods, random = plant.operating.shape[1], stream(incumbent.run.options.seed, 0)
         self._templates, self._scratch = new_templates(plant), new_scratch(plant, random)
-        self._annealer = Annealer(plant, self._templates, incumbent, random, incumbent.offer)
         self._floors = np.zeros((plant.first_system[-1], self._periods + 1), np.int64)
+        self._large = self._floors.size > _MOST_SYSTEM_PERIODS
+        # With the cap this loose, the budget is what a large factory's groups compete for.
+        priced = self._large and 2 * plant.max_actions < plant.cap * self._periods
+        self._annealer = Annealer(
+            plant, self._templates, incumbent, random, incumbent.offer, priced
+        )
         self._candidates: Candidates | None = None
         self._prover: Prover | None = None
         self._milp: CountMilp | None = None
@@ -75,9 +80,7 @@ class Search:
         for group in range(len(self._plant.size)):
             self._incumbent.checkpoint()
             self._templates.floor[group] = capacity.first_floor(self._plant, group)
-        if (
-            not self._is_listable()
-        ):  # The next step is long at this size, so a rough bound is first.
+        if not self._is_listable():  # The next step is then long, so a rough bound comes first.
             self._floors = np.add.reduceat(self._templates.floor, self._plant.first_group[:-1])
             self._count_milp().solve(0, min(5.0, self._incumbent.run.time_left() / 4), gap=0.2)
         self._study_groups(tries=2, effort=5 * 10**4)
@@ -99,8 +102,10 @@ class Search:
             self._study_groups(tries=min(max(10**6 // self._periods**3, 4), 70), effort=2 * 10**6)
             self._list_better()
         near = self._is_near(turn)
-        large = self._floors.size > _MOST_SYSTEM_PERIODS
+        large = self._large
         if self._candidates is None:
+            if turn == 0 and large and incumbent.best:  # The solver may need long for any mix.
+                self._annealer.improve(incumbent.best, 15, WARM)
             self._solve_counts(turn)
         elif near or self._prover or self._periods <= 12:
             self._refute_mixes()
@@ -142,7 +147,7 @@ class Search:
     def _is_listable(self) -> bool:
         levels = len(self._plant.levels)
         mixes = math.comb(self._periods + levels - 1, levels - 1)
-        return mixes <= _MOST_LISTABLE and self._floors.size <= _MOST_SYSTEM_PERIODS
+        return mixes <= _MOST_LISTABLE and not self._large
 
     def _list(self, lowest: float, ceiling: float, budget: int) -> Candidates | None:
         """None if the mixes are too many to list."""
@@ -191,7 +196,7 @@ class Search:
         plant, incumbent = self._plant, self._incumbent
         self._milp = self._milp or self._count_milp()
         bounding = turn % 4 == 3 and not self._milp.is_solved
-        seconds = min(5.0 + 5 * turn, incumbent.run.time_left() / 4)
+        seconds = min(10.0 + 5 * turn, incumbent.run.time_left() / 3)
         reserve, gap = (0, 0.0) if bounding else (self._reserve, 0.01)
         if counted := self._milp.solve(reserve, seconds, gap):
             level, sweeps = np.repeat(np.arange(len(counted.mix)), counted.mix), 15 * (turn + 1)

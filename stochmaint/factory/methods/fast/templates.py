@@ -12,7 +12,7 @@ from stochmaint.factory.methods.fast.draws import draw, uniform
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.methods.fast.schedules import Scratch, improve, replay
 
-UNKNOWN, _FEW = 10**9, 4
+UNKNOWN, _FEW, _POLISHES = 10**9, 4, 100
 
 
 class Templates(NamedTuple):
@@ -78,6 +78,16 @@ def learn(plant: Plant, group: int, templates: Templates, scratch: Scratch, trie
             return
 
 
+def polish(plant: Plant, templates: Templates, running: Flags, scratch: Scratch) -> None:
+    """Search hard for better templates, for just the numbers of runs that a draft has."""
+    scratch.room[:] = plant.cap
+    for group, system in enumerate(plant.system_of):
+        periods, fewest = np.flatnonzero(running[system]), templates.fewest[group]
+        if fewest[len(periods)] > (floor := templates.floor[group, len(periods)]):
+            blank, order = np.zeros(running.shape[1], np.int64), templates.order[group]
+            _learn_one(plant, group, periods, blank, floor, order, fewest, scratch, _POLISHES)
+
+
 @kernel
 def _learn_one(
     plant: Plant,
@@ -140,20 +150,24 @@ def try_template(
     running: Flags,
     before: Integers,
     load: Integers,
+    starts: Integers,
     schedule: Integers,
     scratch: Scratch,
-) -> float:
-    """Seek a valid `schedule` with no more starts than the scratch holds; return its strain.
+    least: bool,
+) -> tuple[int, float]:
+    """Seek a valid `schedule` with no more than `starts`; return its clashes and strain.
 
-    `before` is the group's last schedule if it was valid. `load` includes the scratch's starts.
+    With `least`, it seeks the fewest actions known instead. `before` is the group's last schedule
+    if it was valid. `load` includes `starts`.
     """
     runs = actions = earlier = 0
     for period in range(len(running)):
-        runs, actions = runs + running[period], actions + scratch.starts[period]
+        runs, actions = runs + running[period], actions + starts[period]
+    actions = templates.fewest[group, runs] if least else actions
     if templates.fewest[group, runs] > actions:
-        return np.inf
+        return 0, np.inf
     for period in range(len(running)):
-        scratch.room[period] = plant.cap - load[period] + scratch.starts[period]
+        scratch.room[period] = plant.cap - load[period] + starts[period]
     for crew in before:
         scratch.kept[earlier] = crew
         earlier += crew != 0
@@ -162,7 +176,8 @@ def try_template(
     for period in range(len(running)):
         schedule[period] = order[run] if running[period] else 0
         run += running[period]
-    thorough = uniform(scratch.random) < 0.01
+    thorough = uniform(scratch.random) < (0.002 if least else 0.01)
     heat = 0.6 * uniform(scratch.random) ** 2 if thorough else 0.0
     improve(plant, group, schedule, actions, scratch, 300 if thorough else 6, heat)
-    return replay(plant, group, schedule, actions, scratch)[2]
+    _, clashes, strain = replay(plant, group, schedule, actions, scratch)
+    return clashes, strain
