@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import Phase, assume, given, settings
+from hypothesis import Phase, assume, example, given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
@@ -61,6 +61,7 @@ def proposition(number, probability, resolution, phases=tuple(Phase)):
 
     @settings(phases=phases)
     @given(rates, levels, st.floats(2, 80), st.floats(-3, 3))
+    @example(NormalRate(0.1, 0.05), 0.9, 20.0, 0.0)  # Between a quantile and its mirror image.
     def the_linear_constraint_holds_exactly_when_the_chance_constraint_does(rate, level, rul, z):
         next_rul = (1 - rate.mean + z * rate.sd) * rul
         chance = probability(side, rate, rul, next_rul)
@@ -90,7 +91,7 @@ def test_a_flipped_quantile_breaks_each_proposition(number, probability, resolut
     true = NormalRate.quantile
     monkeypatch.setattr(NormalRate, "quantile", lambda rate, level: true(rate, 1 - level))
     with pytest.raises(AssertionError):
-        proposition(number, probability, resolution, phases=[Phase.generate])()
+        proposition(number, probability, resolution, phases=[Phase.explicit])()
 
 
 @given(rates, levels, levels, st.floats(2, 80), st.floats(0, 50))
