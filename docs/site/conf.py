@@ -22,6 +22,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"
 
 default_role = "code"
+napoleon_use_ivar = True  # An "Attributes" section would describe each field a second time.
 autodoc_default_options = {
     "members": True,
     "undoc-members": True,
