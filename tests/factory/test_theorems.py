@@ -9,6 +9,7 @@ from hypothesis import Phase, assume, example, given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
+from stochmaint.models.factory import problem as factory_data
 from stochmaint.models.factory.uncertainty import chance_step
 from stochmaint.scenario_gen.normal_rates import NormalRate
 from tests.factory import oracle
@@ -90,6 +91,7 @@ def test_propositions_1_to_4(number, probability, resolution):
 def test_a_flipped_quantile_breaks_each_proposition(number, probability, resolution, monkeypatch):
     true = NormalRate.quantile
     monkeypatch.setattr(NormalRate, "quantile", lambda rate, level: true(rate, 1 - level))
+    monkeypatch.setattr(factory_data, "_steps", factory_data._steps.__wrapped__)  # No cached ones.
     with pytest.raises(AssertionError):
         proposition(number, probability, resolution, phases=[Phase.explicit])()
 
