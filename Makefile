@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.package
 	$(BIN)/stochmaint solve pumps
 
+# Two workers' BLAS threads would fight for the cores, and the many subprocesses share bytecode.
 test: $(VENV)/.tools
-	$(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadfile
 
 test-solvers: $(VENV)/.solvers
 	STOCHMAINT_TEST_SOLVERS=1 $(BIN)/pytest tests/solvers/test_other_solvers.py
