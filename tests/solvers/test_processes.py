@@ -14,7 +14,7 @@ from pathlib import Path
 
 import highspy
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import stochmaint as sm
 from stochmaint.base.threads import blas_limited
@@ -24,6 +24,13 @@ from tests.solvers.programs import covering, pressing_ctrl_c, with_market_split
 
 SUBSEA, PUMPS = pytest.approx(49.29088), pytest.approx(1929.7693)
 TASKS = Path("/proc/self/task")
+
+
+@pytest.fixture(autouse=True)
+def _two_blas_threads():
+    """`make test` starts with one, which would hide a limit that is left on."""
+    with threadpool_limits(2, user_api="blas"):
+        yield
 
 
 def blas_threads():
