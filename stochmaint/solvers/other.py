@@ -50,15 +50,17 @@ _HANDOVER = 3
 
 _capturing = threading.RLock()
 """Pyomo swaps `sys.stdout` around a solver in this process, so threads must take turns."""
+_counting = threading.RLock()
+"""Pyomo's Gurobi objects share one environment, which the last to be collected closes."""
 
 
-def _renew_lock() -> None:
-    global _capturing
-    _capturing = threading.RLock()
+def _renew_locks() -> None:
+    global _capturing, _counting
+    _capturing, _counting = threading.RLock(), threading.RLock()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_lock)
+    os.register_at_fork(after_in_child=_renew_locks)
 
 
 def find_solver(name: str, linear: bool = True) -> Interface:
@@ -95,8 +97,22 @@ def _installed(name: str) -> str:
 def _create(name: str) -> Interface:
     if name in _COMMON:
         kind = XpressInterface if name.startswith("xpress") else CommonInterface
-        return kind(name, CommonFactory(name))
+        return kind(name, _common_solver(name))
     return LegacyInterface(name, pyo.SolverFactory(name))
+
+
+def _common_solver(name: str) -> object:
+    """A new solver must not join an environment that another thread is just closing."""
+    with _counting:
+        solver = CommonFactory(name)
+    if release := getattr(solver, "_release_env_client", None):
+
+        def release_in_turn() -> None:
+            with _counting:
+                release()
+
+        solver._release_env_client = release_in_turn
+    return solver
 
 
 @contextmanager
