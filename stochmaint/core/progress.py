@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING, Self
 
 from stochmaint.core import mpi
@@ -17,7 +18,9 @@ class Display:
 
     def __init__(self, visible: bool | None = None) -> None:
         """By default progress is visible on a terminal and in a notebook."""
-        self._live = sys.stderr.isatty()
+        self._live = False
+        with suppress(ValueError):  # In another thread, Pyomo may just be closing its stand-in.
+            self._live = sys.stderr.isatty()
         watched = self._live or "ipykernel" in sys.modules
         self._visible = (watched if visible is None else visible) and mpi.launched_rank() == 0
         self._bar: Progress | None = None
@@ -43,7 +46,8 @@ class Display:
             self._bar.update(self._bar.task_ids[0], description=text, completed=done, total=total)
         elif now - self._last_line >= _SECONDS_BETWEEN_LINES:
             self._last_line = now
-            print(f"[{now - self._started:6.1f} s] {text}", file=sys.stderr, flush=True)
+            with suppress(ValueError):
+                print(f"[{now - self._started:6.1f} s] {text}", file=sys.stderr, flush=True)
 
     def __enter__(self) -> Self:
         return self
