@@ -43,7 +43,7 @@ def hard(name: str, seeds: range, target: str) -> Series:
 # The better of the first release's plan in 30 s and a plain beam search's in 10 s.
 _TO_BEAT = dict(zip(FAMILIES, (816.7, 666.7, 383.3, 583.3, 1516.7, 3016.7), strict=True))
 _LARGE = partial(sm.factory.generate, "A4", processes=16, periods=52)
-# The search was tuned on seeds 0 to 9, which would flatter it.
+# The search was tuned on seeds below 30, which would flatter it.
 STUDIES = {
     **{name: [paper_size(name, target="all proven")] for name in ("A1", "A2", "A3")},
     "A4": [paper_size("A4", target="mean gap at most 0.5%")],

@@ -19,7 +19,7 @@ _FRESH_FINE, _PLAN_FINE, _MIX_FINE = 0.04, 0.1, 0.3
 _SLOW, _FAST = 4, 200
 """How fast fines change, early and late in a run, as the logarithm of a whole run's change."""
 _MOST_PACE = 0.15
-_FIRST_PRICE, _PRICED_HEAT, _PRICED_PACE = 0.3, 0.016, 0.2
+_FIRST_PRICE, _PRICED_COLD, _PRICED_PACE = 0.3, 0.0075, 0.2
 """With a price on actions there are few faults to escape, so runs are cooler and fines calmer."""
 _FRONT_WIDTH, _BEHIND_FRONT = 6, 10
 """Over so many periods, the weight of a broken rule rises by this factor."""
@@ -56,14 +56,14 @@ class Annealer:
     def restart(self, sweeps: int, heat: float) -> None:
         """Anneal from a plan in which nothing runs."""
         running = np.zeros((len(self._plant.process_of), self._plant.operating.shape[1]), bool)
-        walk = self._walk(self._plant.levels_of(running), running, _FRESH_FINE)
+        walk = self._walk(self._plant.levels_of(running), running, _FRESH_FINE, sweeps)
         self._advance_front(walk, sweeps * 2 // 3, heat)
         walk.fine[:] *= 1.5
         self._cool(self._plant, walk, sweeps // 3, 0.7 * heat, vary_levels=True)
 
     def improve(self, start: Found, sweeps: int, heat: float) -> None:
         running = start.running(self._plant)
-        walk = self._walk(self._plant.levels_of(running), running, _PLAN_FINE, start)
+        walk = self._walk(self._plant.levels_of(running), running, _PLAN_FINE, sweeps, start)
         self._cool(self._plant, walk, sweeps, heat, vary_levels=True)
 
     def _advance_front(self, walk: Walk, sweeps: int, heat: float) -> None:
@@ -93,18 +93,18 @@ class Annealer:
         `then` sweeps follow in which the levels may change.
         """
         plant = self._plant._replace(max_actions=budget)
-        walk = self._walk(level, running, _MIX_FINE)
+        walk = self._walk(level, running, _MIX_FINE, sweeps)
         off = self._cool(plant, walk, sweeps, COOL, vary_levels=False)
         if then:
             self._cool(plant, walk, then, COOL, vary_levels=True)
         return off
 
     def _walk(
-        self, level: Integers, running: Flags, fine: float, start: Found | None = None
+        self, level: Integers, running: Flags, fine: float, sweeps: int, start: Found | None = None
     ) -> Walk:
         plant, templates = self._plant, self._templates
         if self._priced:
-            polish(plant, templates, running, self._scratch)
+            polish(plant, templates, running, self._scratch, tries=min(2 * sweeps, 100))
         groups, periods = plant.operating.shape
         worn, spared = ~templates.carefree, plant.size > plant.required
         flexible = np.flatnonzero(worn & spared)
@@ -116,9 +116,9 @@ class Annealer:
                 planned[group, :-1] = start.starts[group, 1:]
             elif (count := templates.fewest[group, len(runs)]) <= len(runs):
                 planned[group, runs[np.arange(1, count + 1) * len(runs) // (count + 1)]] = True
-        draft = Draft(
-            level.copy(), np.vstack([running, planned]), schedule, blank, np.zeros(groups)
-        )
+        chosen = np.vstack([running, planned])
+        draft = Draft(level.copy(), chosen, schedule, blank, np.zeros(groups), np.zeros(groups))
+        expected = templates.fewest if self._priced else templates.floor
         return Walk(
             draft=draft,
             trial=copy.deepcopy(draft),
@@ -127,7 +127,7 @@ class Annealer:
             best_cost=np.array([math.inf]),
             fine=np.repeat([fine, min(2 * fine, _MIX_FINE)], [groups, periods + 1]),
             price=np.array([_FIRST_PRICE * self._priced]),
-            expected=np.add.reduceat(templates.floor, plant.first_group[:-1]),
+            expected=np.add.reduceat(expected, plant.first_group[:-1]),
             order=np.append(np.flatnonzero(worn & ~spared), flexible),
             load=np.zeros(periods, np.int64),
             changed=np.zeros(len(draft.chosen), bool),
@@ -138,11 +138,11 @@ class Annealer:
     ) -> float:
         steps, nearest = max(sweeps * self.sweep, 1), math.inf
         calls = self._calls(steps, 4)
-        heat, calm = (_PRICED_HEAT, _PRICED_PACE) if self._priced else (heat, 1.0)
+        heat, last, calm = (COOL, _PRICED_COLD, _PRICED_PACE) if self._priced else (heat, _COLD, 1)
         for call in range(calls + calls * vary_levels):
             # A run that has cooled without ending on a plan goes on, with fast-rising fines.
             share, following = min(call / calls, 1), min((call + 1) / calls, 1)
-            hot, cold = (heat * (_COLD / heat) ** done for done in (share, following))
+            hot, cold = (heat * (last / heat) ** done for done in (share, following))
             pace = calm * _SLOW * (_FAST / _SLOW) ** ((call + 0.5) / calls) * REVIEW / steps
             off = anneal(
                 plant, self._templates, walk, self._scratch, steps // calls + 1, hot, cold,

@@ -33,6 +33,8 @@ class Draft(NamedTuple):
     schedule: Integers
     starts: Integers
     fault: Reals
+    credit: Reals
+    """By group, with a price on actions: the part of one that it only just fails to save."""
 
 
 class Walk(NamedTuple):
@@ -80,8 +82,10 @@ def anneal(
     for step in range(steps):
         if step % REVIEW and len(order):
             group, period = order[draw(random, len(order))], draw(random, periods)
-            for _ in range(groups if uniform(random) < 0.3 else 0):  # Go where a fault is.
-                group = group if draft.fault[group] else order[draw(random, len(order))]
+            for _ in range(groups if uniform(random) < (0.7 if priced else 0.3) else 0):
+                if draft.fault[group] or draft.credit[group]:
+                    break  # Go where there is something to mend.
+                group = order[draw(random, len(order))]
             kind, rigid = uniform(random) + priced, plant.size[group] == plant.required[group]
             if kind < 0.4 and not rigid:
                 other, adding = (
@@ -106,7 +110,7 @@ def anneal(
             heat, energy = hottest * math.exp(math.log(coldest / hottest) * step / steps), np.inf
             _review_fines(plant, walk, was_valid, pace)
             was_valid = False
-        ceiling, loss = energy - heat * math.log(uniform(random)), 0.0
+        ceiling, loss, price = energy - heat * math.log(uniform(random)), 0.0, walk.price[0]
         for period in range(periods):
             loss += 1 - plant.levels[trial.level[period]]
         for row in range(systems + groups):
@@ -118,40 +122,45 @@ def anneal(
         cost, seen, hoped = loss, 0, spent
         for group in range(groups):
             changed[systems + group] |= changed[plant.system_of[group]]
-            cost += 0.0 if changed[systems + group] else fine[group] * draft.fault[group]
-            if priced and changed[systems + group] and not templates.carefree[group]:
+            if not changed[systems + group]:
+                cost += fine[group] * draft.fault[group] - price * draft.credit[group]
+            elif priced and not templates.carefree[group]:
                 hoped -= _surplus(plant, templates, trial, group)
-        while seen < len(order) and cost + walk.price[0] * hoped <= ceiling:
+        while seen < len(order) and cost + price * hoped <= ceiling:
             group, seen = order[seen], seen + 1
             if not changed[systems + group]:
                 continue
             running, schedule = trial.chosen[plant.system_of[group]], trial.schedule[group]
             spared = plant.size[group] > plant.required[group]
-            follows, fault = priced and spared, 1.0
-            if not follows:
+            starts, fault, credit = trial.starts[group], 1.0, 0.0
+            if not priced:
                 fault = dispatch(plant, group, running, planned[group], schedule, scratch)
-                _take_starts(scratch.starts, trial.starts[group], load)
-            if fault > 0 and spared and templates.fewest[group, 0] < UNKNOWN:
-                before = draft.schedule[group, : periods * (draft.fault[group] == 0)]
+                _take_starts(scratch.starts, starts, load)
+            if priced or (fault > 0 and spared and templates.fewest[group, 0] < UNKNOWN):
+                valid = periods if priced or draft.fault[group] == 0 else 0
+                before = draft.schedule[group, :valid]
                 clashes, strain = try_template(
-                    plant, templates, group, running, before, load, trial.starts[group], schedule,
-                    scratch, follows,
+                    plant, templates, group, running, before, load, starts, schedule, scratch,
+                    priced,
                 )  # fmt: skip
-                if follows:
+                if priced or strain <= 0:
                     fault = float(clashes)
+                    _take_starts(scratch.starts, starts, load)
                 else:
-                    fault = min(fault, 0.3 + 3 * strain) if strain > 0 else 0.0
-                if follows or fault == 0:
-                    _take_starts(scratch.starts, trial.starts[group], load)
-            trial.fault[group], cost = fault, cost + fine[group] * fault
-            hoped += _surplus(plant, templates, trial, group) if priced else 0
+                    fault = min(fault, 0.3 + 3 * strain)
+                surplus = _surplus(plant, templates, trial, group) if priced else 0
+                hoped += surplus
+                if surplus > 0:
+                    credit = 0.6 / (1 + 15 * strain)
+            trial.fault[group], trial.credit[group] = fault, credit
+            cost += fine[group] * fault - price * credit
         actions = over = 0
         for period in range(periods):
             beyond = max(load[period] - plant.cap, 0)
             actions, over = actions + load[period], over + beyond
             cost += fine[groups + period] * scratch.urgency[period] * beyond
         beyond = max(actions - plant.max_actions, 0)
-        paid = walk.price[0] * (actions + 0.3 * beyond) if priced else fine[-1] * beyond
+        paid = price * (actions + 0.3 * beyond) if priced else fine[-1] * beyond
         over, cost = over + beyond, cost + paid
         accepted = seen == len(order) and cost <= ceiling
         _resolve(walk, accepted, seen)
@@ -224,7 +233,7 @@ def _resolve(walk: Walk, accepted: bool, seen: int) -> None:
             into.chosen[row, period] = source.chosen[row, period]
     for group in walk.order[:seen]:
         if walk.changed[systems + group]:
-            into.fault[group] = source.fault[group]
+            into.fault[group], into.credit[group] = source.fault[group], source.credit[group]
             for period in range(periods):
                 walk.load[period] += source.starts[group, period] - walk.trial.starts[group, period]
                 into.starts[group, period] = source.starts[group, period]

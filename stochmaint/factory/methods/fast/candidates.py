@@ -1,12 +1,15 @@
 """The mixes that could still beat the best plan, and the choice of which to work on next."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
 
 import numpy as np
 
 from stochmaint.factory.methods.fast import counts
 from stochmaint.factory.methods.fast.annealer import Annealer
-from stochmaint.factory.methods.fast.incumbent import Incumbent
+from stochmaint.factory.methods.fast.incumbent import Found, Incumbent
 from stochmaint.factory.methods.fast.ordering import REFUTED
 from stochmaint.factory.methods.fast.plant import TIE, Flags, Integers, Plant
 from stochmaint.factory.methods.fast.prover import Prover, Witness
@@ -34,16 +37,22 @@ class Candidates:
         self._refuted = np.zeros(len(mixes.loss), bool)
         self._glanced = np.zeros(len(mixes.loss), bool)
         self._tries = np.zeros(len(mixes.loss), np.int64)
-        self._off = np.zeros(len(mixes.loss))
+        self._off = np.full(len(mixes.loss), np.inf)
         self._witnesses: dict[int, Witness] = {}
+        self._attempts: list[tuple[int, float]] = []
+        """Mixes that the proofs had annealed since the last turn, and how far off they stayed."""
 
-    def _ceiling(self) -> float:
-        best = self._incumbent.best
-        equal_will_do = best is not None and best.actions > self._plant.max_actions
-        return self._incumbent.loss + (TIE if equal_will_do else -TIE)
+    def _ceiling(self, best: Found | None) -> float:
+        if best is None:
+            return math.inf
+        return best.loss + (TIE if best.actions > self._plant.max_actions else -TIE)
+
+    def _is_beaten(self, index: int) -> bool:
+        return bool(self._mixes.loss[index] >= self._ceiling(self._incumbent.best))
 
     def _open(self) -> Integers:
-        return np.flatnonzero(~self._refuted & (self._mixes.loss < self._ceiling()))
+        ceiling = self._ceiling(self._incumbent.best)
+        return np.flatnonzero(~self._refuted & (self._mixes.loss < ceiling))
 
     def is_open(self) -> bool:
         return len(self._open()) > 0
@@ -64,7 +73,7 @@ class Candidates:
         for effort, only_new in ((_GLANCE, True), (_GLANCE * 2 ** min(turn + 2, 30), False)):
             allowance = prover.work + _TURN * (turn + 1)
             for index in self._open().tolist():
-                if prover.work > allowance or self._mixes.loss[index] >= self._ceiling():
+                if prover.work > allowance or self._is_beaten(index):
                     break
                 if not (only_new and self._glanced[index]):
                     self._glanced[index] = True
@@ -82,44 +91,52 @@ class Candidates:
             if witness is None:
                 return
             self._witnesses[index] = witness
-            learnt = prover.refine(self._start(index)[1])
+            level, running = self._start(index, witness)
+            learnt = prover.refine(running)
             if not learnt or round_ % 4 == 0:
-                self._try(index, _SWEEPS)
+                self._incumbent.checkpoint()
+                off = self._annealer.realise(level, running, _SWEEPS, self._plant.max_actions)
+                self._attempts.append((index, off))
                 prover.work += 100 * self._floors.size
-            if not learnt or self._mixes.loss[index] >= self._ceiling():
+            if not learnt or self._is_beaten(index):
                 return
 
-    def anneal(self, turn: int) -> None:
-        """Try new mixes briefly, and those that came nearest for longer."""
-        mixes = self._mixes
-        actions = mixes.actions.sum(axis=1)
-        for attempt in range(6 * (turn + 1)):
-            left = self._open()
-            if not len(left := left[self._tries[left] == 0]):
-                break
-            # In turn: the least loss, then more and more weight on actions in reserve.
-            weight = _ACTION_WORTH * (0, 1, 4)[attempt % 3]
-            self._try(left[np.argmin(mixes.loss[left] + weight * actions[left])], _SWEEPS)
-        for _ in range(2 * turn):
-            left = self._open()
-            if not len(left := left[self._tries[left] > 0]):
-                break
-            rank = self._off[left] + 0.4 * self._tries[left] + mixes.loss[left]
-            index = left[np.argmin(rank)]
-            self._try(index, _SWEEPS * 4 * min(self._tries[index], 8))
+    def annealing(self, sweeps: int) -> Callable[[Annealer], None]:
+        """A turn's work on the mixes that are open now. Proofs may go on while it is done."""
+        for index, off in self._attempts:
+            self._note(index, off)
+        self._attempts.clear()
+        return partial(self._anneal, self._open(), self._witnesses.copy(), sweeps)
 
-    def _start(self, index: int) -> tuple[Integers, Flags]:
+    def _anneal(
+        self, left: Integers, witnesses: dict[int, Witness], sweeps: int, annealer: Annealer
+    ) -> None:
+        """Try new mixes briefly, and then those that came nearest for longer."""
+        loss, actions, tries = self._mixes.loss, self._mixes.actions.sum(axis=1), self._tries
+        # In turn: the least loss, then more and more weight on actions in reserve.
+        weights, spent = cycle(_ACTION_WORTH * np.array([0, 1, 4])), 0
+        while spent < sweeps and not self._incumbent.is_over():
+            if not len(left := left[loss[left] < self._ceiling(annealer.best)]):
+                return
+            new, old = left[tries[left] == 0], left[tries[left] > 0]
+            if len(new) and (spent < sweeps / 2 or not len(old)):
+                index = new[np.argmin(loss[new] + next(weights) * actions[new])]
+            else:
+                index = old[np.argmin(self._off[old] + 0.4 * tries[old] + loss[old])]
+            effort = _SWEEPS * max(4 * min(tries[index], 8), 1)
+            start = self._start(index, witnesses.get(index))
+            self._note(index, annealer.realise(*start, effort, self._plant.max_actions))
+            spent += effort
+
+    def _note(self, index: int, off: float) -> None:
+        self._off[index] = min(off, self._off[index])
+        self._tries[index] += 1
+
+    def _start(self, index: int, witness: Witness | None) -> tuple[Integers, Flags]:
         """Levels and running systems for a mix: its witness's, or else the lowest levels first."""
         plant, mix = self._plant, self._mixes.periods[index]
-        witness = self._witnesses.get(index)
         level = np.repeat(np.arange(len(mix)), mix) if witness is None else witness.level
         running = counts.allot(plant, level, counts.cheapest_runs(plant, self._floors, mix))
         if witness is not None:
             running[witness.timed] = witness.running[witness.timed]
         return level, running
-
-    def _try(self, index: int, sweeps: int) -> None:
-        self._incumbent.checkpoint()
-        off = self._annealer.realise(*self._start(index), sweeps, self._plant.max_actions)
-        self._off[index] = min(off, self._off[index]) if self._tries[index] else off
-        self._tries[index] += 1

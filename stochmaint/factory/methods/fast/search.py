@@ -1,7 +1,9 @@
 """The order of work: a good plan first, then bounds, then annealing and proof in growing turns."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING
 
@@ -18,13 +20,13 @@ from stochmaint.factory.methods.fast.incumbent import Incumbent
 from stochmaint.factory.methods.fast.lagrangian import ROUNDS, Lagrangian
 from stochmaint.factory.methods.fast.plant import TIE, Plant
 from stochmaint.factory.methods.fast.prover import Prover
-from stochmaint.factory.methods.fast.restarts import Restarts
 from stochmaint.factory.methods.fast.schedules import new_scratch
+from stochmaint.factory.methods.fast.second_thread import Planner, Restarts, SecondThread
 from stochmaint.factory.methods.fast.state import MOST_SYSTEMS
 from stochmaint.factory.methods.fast.templates import learn, new_templates
 
 if TYPE_CHECKING:
-    from stochmaint.factory.methods.fast.count_milp import CountMilp
+    from stochmaint.factory.methods.fast.count_milp import Counted, CountMilp
 
 _MOST_LISTABLE = 5 * 10**9
 """Mixes before pruning. The 11 levels of up to five systems reach this at 36 periods."""
@@ -35,7 +37,7 @@ _SMALL = 300
 _WITHIN_REACH = 1.0
 """The gap, in periods of ideal output, from which refuting mixes one by one can give a proof."""
 _PROOF_STEPS_PER_MOVE = 30
-_TIDYING_TURNS = 2
+_MIX_SWEEPS, _PLANNER_SWEEPS, _TIDYING_TURNS = 60, 150, 2
 
 
 class Search:
@@ -45,11 +47,12 @@ class Search:
         self._templates, self._scratch = new_templates(plant), new_scratch(plant, random)
         self._floors = np.zeros((plant.first_system[-1], self._periods + 1), np.int64)
         self._large = self._floors.size > _MOST_SYSTEM_PERIODS
-        # With the cap this loose, the budget is what a large factory's groups compete for.
-        priced = self._large and 2 * plant.max_actions < plant.cap * self._periods
+        # With the cap this loose, the budget is what the groups compete for.
+        self._loose = 2 * plant.max_actions < plant.cap * self._periods
         self._annealer = Annealer(
-            plant, self._templates, incumbent, random, incumbent.offer, priced
+            plant, self._templates, incumbent, random, incumbent.offer, priced=self._loose
         )
+        self._counted: Counted | None = None
         self._candidates: Candidates | None = None
         self._prover: Prover | None = None
         self._milp: CountMilp | None = None
@@ -62,34 +65,59 @@ class Search:
         with (
             closing(self._compilation),
             install_listener("numba:compile", self._compilation),
-            closing(Restarts(self._plant, incumbent)) as restarts,
+            closing(SecondThread(incumbent.run.threads)) as thread,
         ):
+            restarts = Restarts(self._plant, incumbent, thread, only_one=self._loose)
             restarts.catch_up(0)
-            self._count_actions()
+            self._count_actions(thread)
+            planner = Planner(self._plant, self._templates, incumbent, thread)
             for turn in count():
                 if incumbent.is_over():
                     break
-                self._take_turn(turn)
-                proving = self._prover.work if self._prover else 0
-                restarts.catch_up(self._annealer.steps + proving / _PROOF_STEPS_PER_MOVE)
-            restarts.close()
+                if self._loose:
+                    with planner.working_on(self._planning(turn)):
+                        self._take_turn(turn)
+                else:
+                    self._take_turn(turn)
+                    proving = self._prover.work if self._prover else 0
+                    restarts.catch_up(self._annealer.steps + proving / _PROOF_STEPS_PER_MOVE)
+            thread.close()
             if incumbent.is_proven():
                 self._save_actions()
 
-    def _count_actions(self) -> None:
+    def _planning(self, turn: int) -> Callable[[Annealer], None]:
+        """The planner's work for a turn: open mixes or the solver's last, and the best plan."""
+        mixes = self._candidates and self._candidates.annealing(_PLANNER_SWEEPS * (turn + 1))
+        counted, self._counted = self._counted, None
+        sweeps = (turn + 1) * (10 if mixes else 15)
+
+        def work(annealer: Annealer) -> None:
+            if mixes:
+                mixes(annealer)
+            elif counted:
+                self._realise(counted, annealer, 30 * (turn + 1))
+            if annealer.best and not self._incumbent.is_over():
+                annealer.improve(annealer.best, sweeps, COOL)
+
+        return work
+
+    def _count_actions(self, thread: SecondThread) -> None:
         for group in range(len(self._plant.size)):
             self._incumbent.checkpoint()
             self._templates.floor[group] = capacity.first_floor(self._plant, group)
-        if not self._is_listable():  # The next step is then long, so a rough bound comes first.
+        study: Callable[[], None] = partial(self._study_groups, tries=2, effort=5 * 10**4)
+        if not self._is_listable():  # The study is then long, so a rough bound comes first.
             self._floors = np.add.reduceat(self._templates.floor, self._plant.first_group[:-1])
-            self._count_milp().solve(0, min(5.0, self._incumbent.run.time_left() / 4), gap=0.2)
-        self._study_groups(tries=2, effort=5 * 10**4)
+            milp, seconds = self._count_milp(), min(5.0, self._incumbent.run.time_left() / 4)
+            study = thread.start(study) if self._loose else study
+            self._counted = milp.solve(0, seconds, gap=0.2)
+        study()
         carefree, checkpoint = self._templates.carefree, self._incumbent.checkpoint
         self._lagrangian = Lagrangian(self._plant, carefree, checkpoint)
         if not self._incumbent.is_over():
             self._list_better()
         if self._candidates and not self._incumbent.is_over():
-            self._candidates.anneal(turn=0)
+            self._anneal_mixes(self._candidates, turn=0)
 
     def _take_turn(self, turn: int) -> None:
         incumbent = self._incumbent
@@ -104,7 +132,8 @@ class Search:
         near = self._is_near(turn)
         large = self._large
         if self._candidates is None:
-            if turn == 0 and large and incumbent.best:  # The solver may need long for any mix.
+            # The solver may need long for any mix.
+            if turn == 0 and large and incumbent.best and not self._loose:
                 self._annealer.improve(incumbent.best, 15, WARM)
             self._solve_counts(turn)
         elif near or self._prover or self._periods <= 12:
@@ -181,10 +210,15 @@ class Search:
             incumbent.prove(self._candidates.bound())
         if self._candidates and not incumbent.is_over():
             if self._candidates.is_open():
-                self._candidates.anneal(self._proof_turns)
+                if not self._loose:  # Otherwise the planner does.
+                    self._anneal_mixes(self._candidates, self._proof_turns)
                 self._proof_turns += 1
             else:
                 self._list_better()
+
+    def _anneal_mixes(self, candidates: Candidates, turn: int) -> None:
+        self._annealer.best = self._incumbent.best
+        candidates.annealing(_MIX_SWEEPS * (turn + 1))(self._annealer)
 
     def _count_milp(self) -> "CountMilp":
         from stochmaint.factory.methods.fast.count_milp import CountMilp
@@ -193,18 +227,22 @@ class Search:
 
     def _solve_counts(self, turn: int) -> None:
         """A solver bounds the counts. Its mixes need actions in reserve to become plans."""
-        plant, incumbent = self._plant, self._incumbent
+        incumbent = self._incumbent
         self._milp = self._milp or self._count_milp()
         bounding = turn % 4 == 3 and not self._milp.is_solved
         seconds = min(10.0 + 5 * turn, incumbent.run.time_left() / 3)
         reserve, gap = (0, 0.0) if bounding else (self._reserve, 0.01)
-        if counted := self._milp.solve(reserve, seconds, gap):
-            level, sweeps = np.repeat(np.arange(len(counted.mix)), counted.mix), 15 * (turn + 1)
-            running = counts.allot(plant, level, counted.runs)
-            off = self._annealer.realise(level, running, sweeps, plant.max_actions, then=sweeps)
-            self._reserve = reserve + math.ceil(off / 2) if off else max(reserve - 1, 0)
-        else:
+        if (counted := self._milp.solve(reserve, seconds, gap)) is None:
             self._reserve //= 2
+            return
+        self._counted = counted
+        off = self._realise(counted, self._annealer, 15 * (turn + 1))
+        self._reserve = reserve + math.ceil(off / 2) if off else max(reserve - 1, 0)
+
+    def _realise(self, counted: "Counted", annealer: Annealer, sweeps: int) -> float:
+        level = np.repeat(np.arange(len(counted.mix)), counted.mix)
+        running = counts.allot(self._plant, level, counted.runs)
+        return annealer.realise(level, running, sweeps, self._plant.max_actions, then=sweeps)
 
     def _settle_by_milp(self) -> None:
         """The prover lets groups with spares ignore the cap; the paper's model does not."""
@@ -229,6 +267,6 @@ class Search:
                 if candidates and self._prover:
                     candidates.prove(self._prover, turn)
                 if candidates:
-                    candidates.anneal(turn)
+                    self._anneal_mixes(candidates, turn)
             if incumbent.best is best:
                 return

@@ -12,7 +12,7 @@ from stochmaint.factory.methods.fast.draws import draw, uniform
 from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.methods.fast.schedules import Scratch, improve, replay
 
-UNKNOWN, _FEW, _POLISHES = 10**9, 4, 100
+UNKNOWN, _FEW = 10**9, 4
 
 
 class Templates(NamedTuple):
@@ -24,6 +24,11 @@ class Templates(NamedTuple):
     """Likewise, the fewest that are proven to be needed."""
     carefree: Flags
     """Groups that never need maintenance if they follow their longest template."""
+
+    def absorb(self, other: "Templates") -> None:
+        better = (other.fewest < self.fewest) | other.carefree[:, None]
+        self.order[better], self.fewest[better] = other.order[better], other.fewest[better]
+        self.floor[:], self.carefree[:] = other.floor, other.carefree
 
 
 def new_templates(plant: Plant) -> Templates:
@@ -78,14 +83,16 @@ def learn(plant: Plant, group: int, templates: Templates, scratch: Scratch, trie
             return
 
 
-def polish(plant: Plant, templates: Templates, running: Flags, scratch: Scratch) -> None:
+def polish(
+    plant: Plant, templates: Templates, running: Flags, scratch: Scratch, tries: int
+) -> None:
     """Search hard for better templates, for just the numbers of runs that a draft has."""
     scratch.room[:] = plant.cap
     for group, system in enumerate(plant.system_of):
         periods, fewest = np.flatnonzero(running[system]), templates.fewest[group]
         if fewest[len(periods)] > (floor := templates.floor[group, len(periods)]):
             blank, order = np.zeros(running.shape[1], np.int64), templates.order[group]
-            _learn_one(plant, group, periods, blank, floor, order, fewest, scratch, _POLISHES)
+            _learn_one(plant, group, periods, blank, floor, order, fewest, scratch, tries)
 
 
 @kernel
@@ -176,8 +183,10 @@ def try_template(
     for period in range(len(running)):
         schedule[period] = order[run] if running[period] else 0
         run += running[period]
-    thorough = uniform(scratch.random) < (0.002 if least else 0.01)
-    heat = 0.6 * uniform(scratch.random) ** 2 if thorough else 0.0
-    improve(plant, group, schedule, actions, scratch, 300 if thorough else 6, heat)
     _, clashes, strain = replay(plant, group, schedule, actions, scratch)
+    if strain > 0 and plant.size[group] > plant.required[group]:
+        thorough = uniform(scratch.random) < (0.004 if least else 0.01)
+        heat = 0.6 * uniform(scratch.random) ** 2 if thorough else 0.0
+        improve(plant, group, schedule, actions, scratch, 300 if thorough else 6, heat)
+        _, clashes, strain = replay(plant, group, schedule, actions, scratch)
     return clashes, strain
