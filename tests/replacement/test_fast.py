@@ -93,6 +93,7 @@ def test_steady_wear_does_better_than_the_expected_value_plan(periods):
     problem = Problem(setup_cost=2000, window_length=250, periods=periods, components=parts)
     result = sm.solve(problem, "fast", policy="pieces", effort=0.01, samples=200)
     assert result.confidence.intervals["VSS"][0] > 0
+    confirm(result, paths=400, windows=150, warm_up=100)
 
 
 def test_a_cap_raises_the_bound():
