@@ -77,6 +77,18 @@ class Wearing(Data):
             )
         return self
 
+    def _require_wear_or_life(self, lifetime: Lifetime | None, age: float | None) -> None:
+        """For components that may have a lifetime in place of all the fields here."""
+        if lifetime is None:
+            if age is not None:
+                raise InputError("age: is for a component with a lifetime; add that, or remove it")
+            return
+        for key in Wearing.model_fields:
+            if getattr(self, key) is not None:
+                raise InputError(f"{key}: is for a law of wear; remove it, or the lifetime")
+        if lifetime.after(age or 0.0).failure_probability(0.0) >= 1:
+            raise InputError(f"age: no unit of this lifetime works at {age:g}; check both")
+
     @property
     def has_process(self) -> bool:
         return self.law is not None or self.shape is not None

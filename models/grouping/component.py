@@ -97,14 +97,7 @@ class Component(Wearing):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.lifetime is None and self.age is not None:
-            raise InputError("age: is for a component with a lifetime; add that, or remove it")
-        if self.lifetime is not None:
-            for key in Wearing.model_fields:
-                if getattr(self, key) is not None:
-                    raise InputError(f"{key}: is for a law of wear; remove it, or the lifetime")
-            if self.lifetime.after(self.age or 0.0).failure_probability(0.0) >= 1:
-                raise InputError(f"age: no unit of this lifetime works at {self.age:g}; check both")
+        self._require_wear_or_life(self.lifetime, self.age)
         if self.preventive_wear is not None and not 0 <= self.preventive_wear <= self.wear_limit:
             raise InputError(
                 f"preventive_threshold: must lie between {self.new_level or 0:g}, for a new "

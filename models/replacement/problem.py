@@ -39,15 +39,9 @@ class Component(Wearing):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        self._require_wear_or_life(self.lifetime, self.age)
         if self.lifetime is not None:
-            stray = [key for key in Wearing.model_fields if getattr(self, key) is not None]
-            if stray:
-                raise InputError(f"{stray[0]}: is for a law of wear; remove it, or the lifetime")
-            if self.lifetime.after(self.age or 0.0).failure_probability(0.0) >= 1:
-                raise InputError(f"age: no unit of this lifetime works at {self.age:g}; check both")
             return self
-        if self.age is not None:
-            raise InputError("age: is for a component with a lifetime; add that, or remove it")
         needed = {
             "shape (or law, or lifetime)": self.law or self.shape,
             "rate (or scale)": self.law or self.rate or self.scale,

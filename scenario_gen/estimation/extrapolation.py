@@ -41,8 +41,7 @@ def later_spread(frame: Frame, fits: Sequence[tuple[FormFit, float]]) -> float:
 
 def with_later_speeds(part: Members, oldest: float, spread: float) -> Members:
     """Each set of parameters gets a speed. Opposite draws get like ones, to keep them unrelated."""
-    variants = len(part.variant_weights)
-    sets = len(part.effects) // variants
+    variants, sets = len(part.variant_weights), part.sets
     scores = special.ndtri((np.arange(sets) + 0.5) / sets).reshape(-1, 2).T.ravel()
     speeds = np.repeat(np.exp(spread * scores / scores.std()), variants)
     return replace(part, process=part.process.changed(later_age=oldest, later_speed=speeds))
@@ -57,7 +56,7 @@ def _excess(population: Population, tested: Sequence[tuple[Life, Life]]) -> floa
     if not expected > 0:
         return 0.0
     for members, part, weights in zip(population.parts, law.parts, law.weights, strict=True):
-        sets = len(members.effects) // len(members.variant_weights)
+        sets = members.sets
         by_set = (weights * part.mean(leads[:, None])).sum(axis=0).reshape(sets, -1).sum(axis=1)
         totals = by_set * sets / members.weight
         # The units share the parameters' error; each one's own part of it is counted above.

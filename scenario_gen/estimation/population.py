@@ -35,6 +35,10 @@ class Members:
     variant_weights: Floats
     weight: float = 1.0
 
+    @property
+    def sets(self) -> int:
+        return len(self.effects) // len(self.variant_weights)
+
     def under(self, design: Floats) -> PacedProcess:
         """The process for each row of conditions."""
         if not self.effects.size:
@@ -131,10 +135,9 @@ class Population:
         }
 
     def _new_weights(self) -> list[Floats]:
-        sets = [len(part.effects) // len(part.variant_weights) for part in self.parts]
         return [
-            np.tile(part.weight * part.variant_weights / count, count)
-            for part, count in zip(self.parts, sets, strict=True)
+            np.tile(part.weight * part.variant_weights / part.sets, part.sets)
+            for part in self.parts
         ]
 
 

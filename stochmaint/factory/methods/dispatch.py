@@ -16,9 +16,9 @@ def paper(problem: FactoryProblem, run: Run) -> Solution:
 def fast(problem: FactoryProblem, run: Run) -> Solution:
     if problem.has_free_dates:
         if run.options.solver != "highs":
-            from stochmaint.solvers.other import find_solver
+            from stochmaint.solvers.other import require_solver
 
-            find_solver(run.options.solver)  # Refuse a wrong name before the search, not after it.
+            require_solver(run.options.solver)  # Before the search, not after it.
         aim = "expected_cost" if problem.max_risk is None else "max_risk"
         return _solve(f"free_dates.{aim}:solve", problem, run)
     return _solve("band:solve" if problem.has_band else "fast:solve", problem, run)

@@ -19,9 +19,9 @@ _MOST_PERIODS, _MOST_TEMPLATE_WORDS = 400, 5 * 10**7
 
 def solve(problem: FactoryProblem, run: Run) -> Solution:
     if run.options.solver != "highs":
-        from stochmaint.solvers.other import find_solver
+        from stochmaint.solvers.other import require_solver
 
-        find_solver(run.options.solver)  # Most searches end without it; refuse a wrong name anyway.
+        require_solver(run.options.solver)  # Even though most searches end without it.
     plant = within_usable_starts(plant_of(problem))
     incumbent = Incumbent(problem, plant, run)
     if (schedule := first_plan(plant)) is not None:

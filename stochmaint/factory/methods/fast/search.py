@@ -70,11 +70,13 @@ class Search:
             restarts = Restarts(self._plant, incumbent, thread, only_one=self._loose)
             restarts.catch_up(0)
             self._count_actions(thread)
-            planner = Planner(self._plant, self._templates, incumbent, thread)
+            planner = (
+                Planner(self._plant, self._templates, incumbent, thread) if self._loose else None
+            )
             for turn in count():
                 if incumbent.is_over():
                     break
-                if self._loose:
+                if planner:
                     with planner.working_on(self._planning(turn)):
                         self._take_turn(turn)
                 else:

@@ -166,7 +166,7 @@ class _Chain:
     ) -> Flags | None:
         """A pattern within all limits that beats `best`, if the walk meets one."""
         score, random = np.array([best.score]), self._rng.integers(2**62, size=1)
-        walker = Walker(self._levels(start), start.copy(), start.copy(), score, random)
+        walker = Walker(self._plant.levels_of(start), start.copy(), start.copy(), score, random)
         tools = self._plant, lives, *self._scratch, walker, self._expected
         batch = max(_MOVES_BETWEEN_CHECKS // self._plant.operating.size, 1)
         for stage, temperature in enumerate(temperatures):
@@ -187,7 +187,7 @@ class _Chain:
                 break
             actions, _, exposure = price(self._plant, lives, *self._scratch, running)
             plan = self._plan(lives, running, actions)
-            loss = float(np.sum(1 - self._plant.levels[self._levels(running)]))
+            loss = float(np.sum(1 - self._plant.levels[self._plant.levels_of(running)]))
             if not lives.limit:
                 return Candidate(plan, running, loss + exposure, actions)
             risk = risk_in_time(self._problem, plan, self._run)
@@ -198,11 +198,6 @@ class _Chain:
             lives = self._lives = lives._replace(limit=limit)
             running = self._walk(lives, best, running, _COLD, _FORBIDDING, _REPAIR_MOVES, stop)
         return None
-
-    def _levels(self, running: Flags) -> Integers:
-        counts = np.add.reduceat(running.astype(int), self._plant.first_system[:-1])
-        reached = (self._plant.need.T[:, :, None] <= counts).all(axis=1)
-        return np.asarray(reached.sum(axis=0) - 1)
 
     def _plan(self, lives: Lives, running: Flags, actions: int) -> FactoryPlan:
         """That of the pattern last priced."""
