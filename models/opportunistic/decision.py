@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stochmaint.base.errors import InputError
-from stochmaint.base.numbers import Floats
+from stochmaint.base.numbers import Floats, short_of_one
 from stochmaint.models.opportunistic.plan import Policy
 from stochmaint.models.opportunistic.problem import OpportunisticProblem
 from stochmaint.models.opportunistic.reliability import Wear
@@ -136,7 +136,7 @@ def _reason(action: str, reliability: float, policy: Policy, shocked: bool, visi
 def as_chance(probability: float) -> str:
     """Three digits, and as many more as it takes to tell the probability from 1."""
     nines = int(-math.log10(1 - probability)) if 0.99 < probability < 1 else 0
-    return f"{probability:.{max(3, nines + 2)}g}"
+    return short_of_one(probability) or f"{probability:.{max(3, nines + 2)}g}"
 
 
 def _per_component(

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from stochmaint.base.numbers import short_of_one
+
 _SIGNIFICANT = 4
 _ROUNDING_NOISE = 1e-12
 
@@ -20,8 +22,8 @@ def number(value: object, finest: float = 0.0) -> str:
         return str(value)
     if math.isnan(value) or math.isinf(value):
         return "" if math.isnan(value) else "infinite" if value > 0 else "-infinite"
-    if _ROUNDING_NOISE < 1 - value < 5e-5:  # A probability this close to 1 is still not 1.
-        return f"1 - {1 - value:.2g}"
+    if 1 - value > _ROUNDING_NOISE and (nearly_one := short_of_one(value)):
+        return nearly_one
     size = _exponent(value)
     asked = 1 - _exponent(finest) if finest else 0
     decimals = max(_SIGNIFICANT - 1 - size, min(2, 5 - size), asked, 0)

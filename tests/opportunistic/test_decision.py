@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stochmaint as sm
+from stochmaint.models.opportunistic.decision import as_chance
 from stochmaint.opportunistic import Policy, decide
 from tests.opportunistic import reference
 from tests.opportunistic.systems import POLICY, component, hundredths, system, systems
@@ -130,3 +131,11 @@ def test_levels_may_be_named_listed_or_kept_in_the_problem(cli, tmp_path):
 def test_bad_levels_are_named(levels, message):
     with pytest.raises(sm.InputError, match=message):
         decide(FIGURE_7, levels)
+
+
+@pytest.mark.parametrize(
+    ("chance", "shown"),
+    [(0.4444444, "0.444"), (0.99912, "0.99912"), (0.999999999985, "1 - 1.5e-11"), (1.0, "1")],
+)
+def test_a_chance_near_one_is_shown_by_what_it_lacks(chance, shown):
+    assert as_chance(chance) == shown
