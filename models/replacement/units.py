@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
 
 from stochmaint.base.numbers import Floats
 from stochmaint.models.replacement.chains import Chain, minorant, shared
@@ -143,7 +144,9 @@ class TracedWear(Wear):
 
     def risk(self, states: ArrayLike) -> Floats:
         given, chain = np.asarray(states, dtype=float), self.pool.chain(129)
-        return np.where(given >= 1, 1.0, np.interp(given, chain.nodes, chain.risk[:-1]))
+        # Small risks rest on a few sampled steps, and a threshold must not cut through their dips.
+        rising = isotonic_regression(chain.risk[:-1]).x
+        return np.where(given >= 1, 1.0, np.interp(given, chain.nodes, rising))
 
     def chain(self, count: int) -> Chain:
         chain = self.pool.chain(count)

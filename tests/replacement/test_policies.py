@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 import stochmaint as sm
 from stochmaint.models.replacement.system import System
 from stochmaint.replacement.rules.outlook import Outlook
+from stochmaint.replacement.rules.thresholds import Thresholds
 from stochmaint.replacement.rules.two_stage import ExpectedValue, TwoStage
 
 from .oracle import Problem, confirm, plain_cost
@@ -228,3 +230,18 @@ def test_plots_and_exports(pumps, tmp_path):
     for ending in ("csv", "xlsx", "tex"):
         pumps.save(tmp_path / f"result.{ending}")
     assert pd.read_csv(tmp_path / "result.csv").columns.tolist() == ["component", "decision"]
+
+
+@pytest.mark.parametrize("process", ["gamma", "inverse_gaussian"])
+def test_thresholds_never_prepare_a_unit_ahead_of_a_more_worn_one(process):
+    wear = {"gamma": {"shape": 2, "rate": 1}, "inverse_gaussian": {"mean_rate": 2, "shape": 3}}
+    law = {"process": process, "pace_spread": 0.2, **wear[process]}
+    part = {"name": "a", "failure_threshold": 20, "level": 0, "law": law}
+    costs = {"preparation_cost": 1, "repair_cost": 2, "breakdown_cost": 9, "downtime_cost": 20}
+    problem = Problem(setup_cost=5, window_length=1, components=[part | costs])
+    rule = Thresholds.untuned(System.of(problem))
+    states = np.linspace(0, 0.999, 500)[:, None]
+    for least in (1e-4, 1e-3, 1e-2):
+        prepared = replace(rule, risks=np.full(4, least)).prepare(states, 0)[:, 0]
+        assert list(prepared) == sorted(prepared)
+    assert (prepared[0], prepared[-1]) == (False, True)  # At the largest; new units have some risk.
