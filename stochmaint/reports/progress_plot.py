@@ -10,7 +10,9 @@ from stochmaint.reports.plotting import new_figure
 def plot_progress(result: Result) -> Figure:
     """The best cost and the proven bound while the method ran."""
     if "progress" not in result.tables:
-        raise InputError(f"plot: '{result.method}' recorded no progress; plot a solved result")
+        raise InputError(
+            f"plot: this run of '{result.method}' recorded no progress; plot another kind"
+        )
     progress = result.tables["progress"]
     figure, (axes,) = new_figure()
     for column, label, style in (
