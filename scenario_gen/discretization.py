@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from stochmaint.base.errors import InputError, suggest
-from stochmaint.base.numbers import Floats, require_positive
+from stochmaint.base.numbers import Floats, require_positive, require_whole
 from stochmaint.scenario_gen import brackets
 from stochmaint.scenario_gen.gamma import GammaProcess
 from stochmaint.scenario_gen.law import Process
@@ -156,8 +156,7 @@ def discretize(
 def bracket_sizes(points: int | None, probabilities: Sequence[float] | None) -> Floats:
     if probabilities is None:
         count = 3 if points is None else points
-        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
-            raise InputError(f"points: must be a whole number, 1 or more, not {points!r}")
+        require_whole("points", count, 1)
         if count > MOST_POINTS:
             raise InputError(f"points: must be at most {MOST_POINTS:,}, not {count:,}")
         return np.full(count, 1 / count)

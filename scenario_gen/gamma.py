@@ -37,16 +37,6 @@ class GammaProcess(Process):
         object.__setattr__(self, "shape", require_positive("shape", shape))
         object.__setattr__(self, "rate", require_positive("rate", rate))
 
-    @classmethod
-    def matching(cls, process: Process, time: float) -> "GammaProcess":
-        """The one whose rise over `time` has the mean and the variance of `process`'s."""
-        mean, variance = float(process.mean(time)), float(process.variance(time))
-        if not (mean > 0 and 0 < variance < np.inf):
-            raise InputError(
-                f"no gamma process is like a rise of mean {mean:.3g} and variance {variance:.3g}"
-            )
-        return cls(mean**2 / variance / time, rate=mean / variance)
-
     @property
     def scale(self) -> float:
         return 1 / self.rate

@@ -43,7 +43,7 @@ def surcharges(visits: Visits, decisions: Decisions) -> Floats:
 def best_recourse(visits: Visits, decisions: Decisions, scenarios: CostTable) -> Recourse:
     extra = surcharges(visits, decisions)
     found = Recourse(np.empty(len(scenarios.rows)), np.zeros(extra.shape), np.zeros(extra.shape[1]))
-    price_scenarios(
+    _price(
         np.ascontiguousarray(scenarios.table), np.ascontiguousarray(scenarios.rows),
         np.array(scenarios.probabilities), extra, visits.setup, visits.capacity,
         found.costs, found.usage, found.visited,
@@ -52,7 +52,7 @@ def best_recourse(visits: Visits, decisions: Decisions, scenarios: CostTable) ->
 
 
 @jit
-def price_scenarios(
+def _price(
     table: Floats, rows: NDArray[np.int32], probabilities: Floats, extra: Floats, setup: Floats,
     capacity: Integers, totals: Floats, usage: Floats, visited: Floats,
 ) -> None:  # fmt: skip

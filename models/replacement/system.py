@@ -73,6 +73,11 @@ class System:
         return np.array([unit.limit for unit in self.units])
 
     @cached_property
+    def by_age(self) -> Flags:
+        """Whether each component has a lifetime, so that its state is an age."""
+        return np.isinf(self.limits)
+
+    @cached_property
     def lives(self) -> Floats:
         return np.array([unit.life for unit in self.units])
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import isotonic_regression
 
 from stochmaint.base.numbers import Floats
 from stochmaint.models.replacement.chains import Chain, minorant, shared
@@ -143,6 +142,8 @@ class TracedWear(Wear):
         return 1.3 * self.life
 
     def risk(self, states: ArrayLike) -> Floats:
+        from scipy.optimize import isotonic_regression
+
         given, chain = np.asarray(states, dtype=float), self.pool.chain(129)
         # Small risks rest on a few sampled steps, and a threshold must not cut through their dips.
         rising = isotonic_regression(chain.risk[:-1]).x

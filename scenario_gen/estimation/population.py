@@ -46,11 +46,11 @@ class Members:
         return self.process.accelerated(np.exp(np.clip(design @ self.effects.T, -30, 30)))
 
     def follow(self, tracks: Tracks, design: Floats, rows: Indices) -> tuple[Floats, PacedProcess]:
-        """At `rows`: the log-likelihood by set and variant, plus the log prior; and the laws."""
+        """The log-likelihood plus the log prior at `rows`, by set and variant; all rows' laws."""
         logs, laws = self.under(design[tracks.life]).follow(tracks)
         shape = len(tracks.life), len(self.effects)
         logs = np.broadcast_to(logs, shape)[rows].reshape(len(rows), -1, len(self.variant_weights))
-        return logs + np.log(self.variant_weights), laws.select(rows, shape)
+        return logs + np.log(self.variant_weights), laws
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class Population:
             logs, laws = part.follow(tracks, design, rows)
             shares = special.softmax(logs, axis=-1).reshape(len(rows), -1) / logs.shape[1]
             refuted = fell & (part.process.monotone and not self.monotone)
-            processes.append(laws)
+            processes.append(laws.select(rows, (len(tracks.life), len(part.effects))))
             weights.append(part.weight * shares * ~refuted)
         total = sum(shares.sum(axis=1, keepdims=True) for shares in weights)
         blend = Blend([part.process for part in self.parts], self._new_weights())

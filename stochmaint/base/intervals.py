@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from stochmaint.base.errors import InputError
-from stochmaint.base.numbers import Floats
+from stochmaint.base.numbers import Floats, require_whole
 
 LEVEL = 0.95
 
@@ -60,6 +60,5 @@ def proportion_estimate(events: int, trials: int, level: float = LEVEL) -> Estim
 
 def stream(seed: int, *key: int) -> np.random.Generator:
     """The generator for one piece of work: independent, and the same on any thread or rank."""
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed: must be a whole number, 0 or more, not {seed!r}")
+    require_whole("seed", seed, 0)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -17,6 +17,11 @@ def require_positive(name: str, value: object) -> float:
     return float(value)
 
 
+def require_whole(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name}: must be a whole number, {least} or more, not {value!r}")
+
+
 def short_of_one(value: float) -> str | None:
     """As in "1 - 1.5e-11", for a value so near 1 that four digits would round it up."""
     return f"1 - {1 - value:.2g}" if 0 < 1 - value < 5e-5 else None

@@ -37,7 +37,7 @@ def evaluate(problem: FactoryProblem, plan: FactoryPlan, run: Run) -> Solution:
     verdict = check(problem, plan, dated=True)
     if verdict.violations:
         return Solution(plan, check=verdict)
-    as_planned = check(problem, plan)
+    as_planned = verdict if problem.has_free_dates else check(problem, plan)
     if as_planned.violations:
         run.note(
             "The plan's maintenance dates do not follow from this problem's planning rates "

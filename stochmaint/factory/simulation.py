@@ -62,7 +62,7 @@ class Tally:
     losses: Counter[float]
     unplanned: Counter[int]
     costs: list[Counter[float]]
-    """For the plan and then each rival, the loss's penalty plus the unplanned actions' cost."""
+    """With `unplanned_cost`: for the plan and then each rival, the penalty plus those costs."""
     savings: list[Counter[float]]
     """For each rival, what it costs more than the plan in the same sample."""
 
@@ -104,14 +104,15 @@ def simulate(
         tally.by_period += by_period
         tally.losses.update(losses.round(10).tolist())
         tally.unplanned.update(unplanned.tolist())
-        costs = [
-            problem.period_penalty * lost.round(10) + (problem.unplanned_cost or 0) * actions
-            for lost, actions, _, _ in outcomes
-        ]
-        for counter, cost in zip(tally.costs, costs, strict=True):
-            counter.update(cost.tolist())
-        for counter, cost in zip(tally.savings, costs[1:], strict=True):
-            counter.update((cost - costs[0]).tolist())
+        if problem.unplanned_cost is not None:
+            costs = [
+                problem.period_penalty * lost.round(10) + problem.unplanned_cost * actions
+                for lost, actions, _, _ in outcomes
+            ]
+            for counter, cost in zip(tally.costs, costs, strict=True):
+                counter.update(cost.tolist())
+            for counter, cost in zip(tally.savings, costs[1:], strict=True):
+                counter.update((cost - costs[0]).tolist())
         if not carry_on(tally.samples):
             break
     return tally

@@ -7,8 +7,8 @@ import pandas as pd
 
 from stochmaint.core.result import Result
 from stochmaint.models.factory.checker import MAINTENANCE
-from stochmaint.reports.digits import estimate
-from stochmaint.reports.summary import Section, listing, number
+from stochmaint.reports.digits import estimate, number
+from stochmaint.reports.summary import Section, listing
 
 _MOST_AT_RISK = 5
 

@@ -9,8 +9,11 @@ import pandas as pd
 
 from stochmaint.base.errors import InputError
 from stochmaint.base.intervals import Estimate, proportion_estimate, student_margin
-from stochmaint.fitting.report import Report, count, records
-from stochmaint.reports.summary import Section, number
+from stochmaint.base.numbers import require_whole
+from stochmaint.files.strict import strict
+from stochmaint.fitting.report import Report, count
+from stochmaint.reports.digits import number
+from stochmaint.reports.summary import Section
 from stochmaint.scenario_gen.estimation.folds import Fold, deal
 from stochmaint.scenario_gen.estimation.population import GivenLaw, Population
 from stochmaint.scenario_gen.fit import require_confidence
@@ -96,7 +99,7 @@ class Backtest(Report):
             "coverage": vars(self.coverage),
             "error": self.error,
             "verdict": self.verdict,
-            "forecasts": records(self.table),
+            "forecasts": strict(self.table),
         }
 
     def _rows(self) -> pd.DataFrame:
@@ -115,9 +118,9 @@ def run_backtest(
     later: bool,
 ) -> Backtest:
     require_confidence(interval, "interval")
-    for name, value, least in (("folds", folds, 2), ("ahead", 1 if ahead is None else ahead, 1)):
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{name}: must be a whole number, {least} or more, not {value!r}")
+    require_whole("folds", folds, 2)
+    if ahead is not None:
+        require_whole("ahead", ahead, 1)
     tables = []
     for fold in deal(readings.lives, folds, ahead, later):
         population = refit(readings.with_lives(fold.training))

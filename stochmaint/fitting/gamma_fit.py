@@ -10,7 +10,8 @@ import pandas as pd
 from stochmaint.files.readings import ReadingsLike
 from stochmaint.fitting.forecasting import Forecasting, UnitState
 from stochmaint.fitting.report import count, remarks
-from stochmaint.reports.summary import Section, number
+from stochmaint.reports.digits import number
+from stochmaint.reports.summary import Section
 from stochmaint.scenario_gen.estimation.comparison import Score, compare
 from stochmaint.scenario_gen.estimation.population import Population
 from stochmaint.scenario_gen.estimation.wear import Parameter, stationary_gamma

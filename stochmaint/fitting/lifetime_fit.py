@@ -10,9 +10,11 @@ import pandas as pd
 
 from stochmaint.base.errors import InputError
 from stochmaint.files.readings import ReadingsLike, read_data
+from stochmaint.files.strict import strict
 from stochmaint.fitting.forecasting import QUANTILES
-from stochmaint.fitting.report import Report, count, estimates, quantile_levels, records, remarks
-from stochmaint.reports.summary import Section, number
+from stochmaint.fitting.report import Report, count, estimates, quantile_levels, remarks
+from stochmaint.reports.digits import number
+from stochmaint.reports.summary import Section
 from stochmaint.scenario_gen.estimation.lives import LifeFit
 from stochmaint.scenario_gen.estimation.wear import Parameter
 from stochmaint.scenario_gen.lifetimes import NAMED, Lifetime
@@ -167,10 +169,10 @@ class LifetimeFit(Report):
         return {
             "format_version": 1,
             "lifetime": self.lifetime.to_dict(),
-            "parameters": records(self.parameters),
+            "parameters": strict(self.parameters),
             "log_likelihood": self.log_likelihood,
             "confidence_level": self.confidence_level,
-            "comparison": records(self.comparison),
+            "comparison": strict(self.comparison),
             "units": len(self.lifetimes),
             "failures": int(self.lifetimes.event.sum()),
             "warnings": list(self.warnings),

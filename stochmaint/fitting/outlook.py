@@ -9,11 +9,12 @@ import pandas as pd
 from stochmaint.base.errors import InputError
 from stochmaint.base.numbers import Floats
 from stochmaint.files.readings import ReadingsLike, read_history
+from stochmaint.files.strict import strict
 from stochmaint.fitting.forecasting import Time
 from stochmaint.fitting.gamma_fit import Fit
 from stochmaint.fitting.lifetime_fit import LifetimeFit
 from stochmaint.fitting.process_fit import ProcessFit
-from stochmaint.fitting.report import Report, records, remarks, shares
+from stochmaint.fitting.report import Report, remarks, shares
 from stochmaint.reports.summary import Section, as_text
 from stochmaint.scenario_gen.readings import Readings
 
@@ -94,8 +95,8 @@ class Outlook(Report):
         return {
             "weights": self.fit.weights,
             "failure_threshold": self.failure_threshold,
-            "forecast": None if self.levels is None else records(self.levels),
-            "rul": None if self.lives is None else records(self.lives),
+            "forecast": None if self.levels is None else strict(self.levels),
+            "rul": None if self.lives is None else strict(self.lives),
             "warnings": list(self.fit.warnings),
             "notes": list(self.fit.notes),
         }

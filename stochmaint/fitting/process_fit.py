@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from stochmaint.base.errors import InputError
+from stochmaint.files.strict import strict
 from stochmaint.fitting.forecasting import Forecasting
-from stochmaint.fitting.report import count, estimates, records, remarks, shares
-from stochmaint.reports.summary import Section, number
+from stochmaint.fitting.report import count, estimates, remarks, shares
+from stochmaint.reports.digits import number
+from stochmaint.reports.summary import Section
 from stochmaint.scenario_gen.estimation.comparison import (
     FEWEST_FORECASTS,
     MOST_TIES,
@@ -117,10 +119,10 @@ class ProcessFit(Forecasting):
             "format_version": 1,
             "process": self.asked,
             "weights": self.weights,
-            "parameters": records(self.parameters),
+            "parameters": strict(self.parameters),
             "log_likelihood": self.log_likelihood,
             "confidence_level": self.confidence_level,
-            "comparison": records(self.comparison) if self.scores else None,
+            "comparison": strict(self.comparison) if self.scores else None,
             "direction": self.direction,
             "new_level": self.new_level,
             "units": len(self.readings),

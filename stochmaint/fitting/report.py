@@ -1,6 +1,5 @@
 """What all fits and backtests share: how they print and how they are saved."""
 
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
@@ -67,12 +66,6 @@ def quantile_levels(quantiles: float | Iterable[float | str]) -> Floats:
     if levels.ndim != 1 or not levels.size or isinstance(quantiles, str):
         raise InputError(f"quantiles: must be numbers such as [0.05, 0.5], not {quantiles!r}")
     return chances(levels, "quantiles")
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """A table's rows at full precision, with None for what JSON cannot hold."""
-    text = json.dumps(table.to_dict("records"))
-    return list(json.loads(text, parse_constant=lambda _: None))
 
 
 def estimates(parameters: pd.DataFrame, level: float) -> pd.DataFrame:

@@ -100,12 +100,9 @@ class Fleet(Definition[FleetProblem, FleetPlan]):
     def evaluate(self, problem: FleetProblem, plan: FleetPlan, run: Run) -> Solution:
         if problem.uncertainty is None:
             return Solution(plan)
-        from stochmaint.two_stage import values
+        from stochmaint.two_stage import modelled
 
-        program = self.program(problem, run, run.settings.continuous)
-        if cause := program.infeasibility():
-            return Solution(cause=cause)
-        return values.evaluate(program, program.first_stage(plan))
+        return modelled.evaluate(problem, plan, run)
 
     def check(self, problem: FleetProblem, plan: FleetPlan) -> Check:
         if problem.uncertainty is None:

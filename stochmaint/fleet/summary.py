@@ -3,7 +3,8 @@
 import pandas as pd
 
 from stochmaint.core.result import Result
-from stochmaint.reports.summary import Section, listing, number
+from stochmaint.reports.digits import number
+from stochmaint.reports.summary import Section, listing
 
 COSTS = {
     "startup_spend": "start-ups",

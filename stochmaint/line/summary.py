@@ -6,7 +6,8 @@ from itertools import groupby
 import pandas as pd
 
 from stochmaint.core.result import Result
-from stochmaint.reports.summary import Section, listing, number
+from stochmaint.reports.digits import number
+from stochmaint.reports.summary import Section, listing
 
 
 def describe(result: Result) -> list[Section]:

@@ -38,7 +38,7 @@ def plot_regions(
     pair, gone = _pair(chosen.problem.names, first, second), chosen.windows_gone(window)
     problem, rule, system = chosen.problem, chosen.rule, chosen.rule.system
     pixels = _PIXELS if system.size <= 200 else _PIXELS // 3
-    tops = np.where(np.isinf(system.limits), np.maximum(1.5 * system.lives, system.start), 1.1)
+    tops = np.where(system.by_age, np.maximum(1.5 * system.lives, system.start), 1.1)
     mesh = np.meshgrid(*(np.linspace(0, tops[i], pixels) for i in pair))
     states = np.tile(system.start, (mesh[0].size, 1))
     states[:, pair] = np.column_stack([axis.ravel() for axis in mesh])

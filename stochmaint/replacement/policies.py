@@ -137,7 +137,7 @@ class Policy:
 
     def _states(self, levels: ByComponent) -> Floats:
         states = self.scale.states(self._array("levels", levels))
-        if np.any((states < 0) & np.isinf(self.rule.system.limits)):
+        if np.any((states < 0) & self.rule.system.by_age):
             raise InputError(
                 "levels: the level of a component with a lifetime is its age, 0 or more"
             )

@@ -91,7 +91,7 @@ def _estimate(system: System, costs: Floats) -> Estimate:
 
 def _exact_cost(rule: SavedRule, run: Run) -> float | None:
     system = rule.system
-    if not (isinstance(rule, JointTable) and np.isinf(system.limits).all()):
+    if not (isinstance(rule, JointTable) and system.by_age.all()):
         return None
     chains = [unit.chain(rule.nodes.shape[1]) for unit in system.units]
     return expected_cost(system, chains, rule, run.should_stop)

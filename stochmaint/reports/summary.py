@@ -10,8 +10,7 @@ import pandas as pd
 
 from stochmaint.core import registry
 from stochmaint.core.result import Result
-from stochmaint.reports.digits import column, rounded_to_error
-from stochmaint.reports.digits import number as number
+from stochmaint.reports.digits import column, number, rounded_to_error
 
 MOST_ROWS = 30
 _FIGURE = re.compile(r"-?(\d[\d,.]*(e-?\d+)?%?|infinite)|")

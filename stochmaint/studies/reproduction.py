@@ -21,7 +21,8 @@ from stochmaint.files.atomic import replacing, require_writable, write_text
 from stochmaint.files.documents import FORMAT_VERSION, readable_json
 from stochmaint.files.strict import flat, strict
 from stochmaint.files.table_writer import write_table
-from stochmaint.reports.summary import Section, as_html, as_text, number
+from stochmaint.reports.digits import number
+from stochmaint.reports.summary import Section, as_html, as_text
 from stochmaint.studies.comparison import Comparison, Reproduction, Verdict
 
 _COLUMNS = ("source", "quantity", "published", "computed", "tolerance", "verdict", "reason")

@@ -126,8 +126,7 @@ class Program(ABC):
 
     @property
     def threads(self) -> int:
-        # Under CVaR, Pyomo builds the sampled problems, and it holds the GIL.
-        return self.run.threads if self.thread_safe and self.cvar is None else 1
+        return self.run.threads if self.thread_safe else 1
 
     def infeasibility(self) -> str | None:
         """Why no first stage has a feasible recourse, if that is so. It is asked first."""

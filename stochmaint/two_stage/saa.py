@@ -23,10 +23,7 @@ def solve(problem: Problem, run: Run) -> Solution:
     if cause := program.infeasibility():
         return Solution(cause=cause)
     size = run.settings.sample_size or sampling.default_size(program)
-    if program.cvar is None:
-        program.require_sample_size(size)
-    else:
-        Program.require_sample_size(program, size)
+    program.require_sample_size(size)
     ev_stage, _ = values.expected_value(program)
     solved = _solve_samples(program, size)
     if any(bound == math.inf for _, bound in solved):
@@ -51,7 +48,7 @@ def _solve_samples(program: Program, size: int) -> list[tuple[FirstStage | None,
             return None, -math.inf
         run.display.show_count("proposing plans", number, count)
         sample = sampling.draw(program, size, values.CANDIDATE, number)
-        return sampling.solve(program, sample, seconds)
+        return program.solve_sample(sample, seconds)
 
     return values.spread(program, propose, range(count))
 

@@ -30,13 +30,6 @@ def default_size(program: Program) -> int:
     return max(min(size, program.most_modelled), 1)
 
 
-def solve(program: Program, sample: Scenarios, seconds: float) -> tuple[FirstStage | None, float]:
-    """A model's own way with a sample knows nothing of CVaR."""
-    if program.cvar is None:
-        return program.solve_sample(sample, seconds)
-    return Program.solve_sample(program, sample, seconds)
-
-
 def share(program: Program, seconds: float, pieces: int) -> float:
     """The time for each of some pieces of work that must fit into `seconds` together."""
     workers = mpi.world().size * program.threads
@@ -98,7 +91,7 @@ def _replicate(program: Program, first_stage: FirstStage, size: int) -> list[flo
             costs = program.costs(first_stage, sample)
             if np.isinf(costs).any():
                 return math.inf
-            _, bound = solve(program, sample, seconds)
+            _, bound = program.solve_sample(sample, seconds)
             if bound == -math.inf:
                 foreseen = program.foresight_costs(sample)
                 bound = objective_value(foreseen, sample.probabilities, risk)

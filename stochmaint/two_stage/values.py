@@ -206,16 +206,13 @@ def sampled_solution(
                 costs = np.array([rp, eev, program.foresight_costs(part)])
         if costs is None:
             return None
-        rp, eev = costs[:2].copy()
-        rows = [row for priced in (rp, eev) for row in np.flatnonzero(np.isinf(priced))[:1]]
-        failing = [program.name(sample.outcomes[row]) for row in rows]
+        plan_fails, ev_fails = (
+            program.name(sample.outcomes[bad.argmax()]) if bad.any() else None
+            for bad in np.isinf(costs[:2])
+        )
         costs[np.isinf(costs)] = 0.0  # A figure with an infinite draw is replaced below.
         # The value at risk is known only once all draws are, so under CVaR they are all kept.
-        return (
-            costs if program.cvar else _moments(costs),
-            failing[0] if np.isinf(rp).any() else None,
-            failing[-1] if np.isinf(eev).any() else None,
-        )
+        return costs if program.cvar else _moments(costs), plan_fails, ev_fails
 
     blocks = spread(program, measure, range(0, wanted, program.block_size))
     if blocks[0] is None:

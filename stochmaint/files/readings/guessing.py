@@ -108,7 +108,8 @@ def guess_columns(table: Table, known: Mapping[str, int], spare: list[int]) -> d
     allowed = list(islice(_assignments(wanted, free), _MOST_TRIED + 1))
     trials = [_try(fixed | columns) for columns in allowed] if len(allowed) <= _MOST_TRIED else []
     sound = [trial for trial in trials if trial.sound]
-    sound = [trial for trial in sound if trial.support == max(t.support for t in sound)]
+    most = max((trial.support for trial in sound), default=None)
+    sound = [trial for trial in sound if trial.support == most]
     in_order = fixed | dict(zip(wanted, free, strict=False)) if len(free) == len(wanted) else None
     usual = next((trial for trial in trials if trial.columns == in_order), None)
     if usual in sound and not any(trial.beats(usual) for trial in sound):

@@ -63,7 +63,8 @@ class GroupingProgram(Program):
         super().__init__(run)
         self.problem, self.visits, self.cvar = problem, Visits.of(problem), problem.cvar
         count = len(problem.components)
-        self.thread_safe = sample_search.applies(self.visits)  # Otherwise Pyomo solves the samples.
+        # The search knows nothing of CVaR. Without it Pyomo solves the samples, and holds the GIL.
+        self.thread_safe = self._searches = sample_search.applies(self.visits) and self.cvar is None
         self.most_modelled = sizes.most_modelled(problem)
         self.block_size = max(min(5000, 1_500_000 // (count * problem.windows)), 10)
         self._set_costs = count * 2**problem.windows
@@ -165,13 +166,13 @@ class GroupingProgram(Program):
 
     def require_sample_size(self, size: int) -> None:
         most = max(20 * _SET_COSTS_PER_SAMPLE // self._set_costs, 10)
-        if not sample_search.applies(self.visits):
+        if not self._searches:
             super().require_sample_size(size)
         elif size > most:
             raise InputError(f"sample_size: must be at most {most:,} for this problem")
 
     def solve_sample(self, scenarios: Scenarios, seconds: float) -> tuple[Decisions | None, float]:
-        if not sample_search.applies(self.visits):
+        if not self._searches:
             return super().solve_sample(scenarios, seconds)
         deadline, nodes = self.run.elapsed() + seconds, itertools.count()
 

@@ -1,7 +1,5 @@
 """Method `exact`: the joint dynamic program, and for wear a second one that bounds it."""
 
-import numpy as np
-
 from stochmaint.base.errors import OutOfTime
 from stochmaint.core.definition import Solution
 from stochmaint.core.run import Run
@@ -32,12 +30,12 @@ def optimize(
 ) -> tuple[JointTable | None, float | None]:
     """The best rule on a grid and a bound on the true problem, as far as the time allows."""
     is_exact = all(unit.exact_nodes <= nodes for unit in system.units)
-    on_ages = bool(np.isinf(system.limits).all())
+    on_ages = bool(system.by_age.all())
     tolerance = 1e-9 if on_ages else 2e-4
     most = int(max(10 * sizes.backups_of(system), min(1e10 / sizes.work_of(system, nodes), 20_000)))
     # A policy loses far less on a coarse grid than a bound does.
     coarse = max(2 * nodes // 3, sizes.fewest_nodes(system))
-    coarse = policy_nodes or (nodes if np.isinf(system.limits).any() else min(nodes, coarse))
+    coarse = policy_nodes or (nodes if system.by_age.any() else min(nodes, coarse))
     chains, rule = [unit.chain(coarse) for unit in system.units], None
     try:
         first = run if is_exact or system.traced else run.sub_run(0.6 * run.time_left())

@@ -33,6 +33,10 @@ class Grid:
         """The position of each component's failed state."""
         return np.full(self.system.size, self.nodes.shape[1])
 
+    def acts(self, window: int) -> bool:
+        """Nothing follows the last window, so nothing is planned for it."""
+        return window + 1 != self.system.periods
+
     def positions(self, states: Floats) -> Floats:
         """States as fractional numbers of nodes."""
         positions = np.empty(states.shape)

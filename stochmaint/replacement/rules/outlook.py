@@ -68,13 +68,9 @@ class Outlook(Grid):
         system, every = self.system, np.ones(self.windows, dtype=np.int64)
         return Visits(system.preparation, system.setup * every.astype(float), system.cap * every)
 
-    def acts(self, window: int) -> bool:
-        """Nothing follows the last window, so nothing is planned for it."""
-        return window + 1 != self.system.periods
-
     def mean_outcome(self, states: Floats) -> Floats:
         """A lifetime is expected to end once its remaining mean is about a window."""
-        seen, by_age = states + self._mean_rises, np.isinf(self.system.limits)
+        seen, by_age = states + self._mean_rises, self.system.by_age
         if by_age.any():
             seen[by_age & (self.look_up(self.risks, states)[..., 0] > 1 - np.exp(-1))] = np.inf
         return np.asarray(seen)
@@ -89,7 +85,7 @@ class Outcomes:
 
     def __init__(self, outlook: Outlook, rule: Discretization) -> None:
         self.outlook, self.count, system = outlook, max(rule.count, 2), outlook.system
-        self.by_cost = (rule.method == "bracket_cost") | np.isinf(system.limits)
+        self.by_cost = (rule.method == "bracket_cost") | system.by_age
         self.table = np.zeros((system.size, _NODES + 1, self.count, outlook.windows + 1))
         self.rises, self.sizes = np.zeros((2, self.count, system.size))
         for i, unit in enumerate(system.units):

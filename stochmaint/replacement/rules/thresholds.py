@@ -41,16 +41,13 @@ class Thresholds(SavedRule):
         return self.look_up(self._table, states)[..., 0]
 
     def benefits_at(self, states: Floats, window: int) -> Floats:
-        """Nothing follows the last window, so nothing is prepared for it."""
         risk = self.risk(states)
-        due = (risk.max(axis=1, keepdims=True) >= self.risks[3]) & (
-            window + 1 != self.system.periods
-        )
+        due = (risk.max(axis=1, keepdims=True) >= self.risks[3]) & self.acts(window)
         return np.asarray((risk - self.risks[0]) * due)
 
     def maintain(self, states: Floats, prepared: Flags, window: int) -> Flags:
         risk = self.risk(states)
-        ready = prepared & (window + 1 != self.system.periods)
+        ready = prepared & self.acts(window)
         calls = (ready & (risk >= self.risks[1])) | self.system.forced(states)
         wanted = calls.any(axis=1, keepdims=True) & ready & (risk >= self.risks[1:3].min())
         return self.system.within_cap(wanted, states, risk)

@@ -57,7 +57,7 @@ class Individual(Committing):
 
     def prepare(self, states: Floats, window: int) -> Flags:
         due = (states >= self.outlook.preventive) & self.outlook.acts(window)
-        wear = np.where(np.isinf(self.outlook.system.limits), self.outlook.system.lives, 1.0)
+        wear = np.where(self.outlook.system.by_age, self.outlook.system.lives, 1.0)
         return self.outlook.system.within_cap(due, np.zeros(states.shape), states / wear)
 
 

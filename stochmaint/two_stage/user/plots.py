@@ -5,8 +5,9 @@ from matplotlib.figure import Figure
 
 from stochmaint.base.errors import InputError
 from stochmaint.core.result import Result
+from stochmaint.reports.digits import number
 from stochmaint.reports.plotting import BLUE, ORANGE, label_rows, new_figure
-from stochmaint.reports.summary import number, objective_name
+from stochmaint.reports.summary import objective_name
 
 _MOST_BARS = 30
 

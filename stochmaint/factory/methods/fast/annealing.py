@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmaint.base.compiled import kernel, subroutine
+from stochmaint.base.numbers import Floats
 from stochmaint.factory.methods.fast.dispatching import dispatch
 from stochmaint.factory.methods.fast.draws import draw, uniform
 from stochmaint.factory.methods.fast.moves import propose, replan
-from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant, Reals
+from stochmaint.factory.methods.fast.plant import Flags, Integers, Plant
 from stochmaint.factory.methods.fast.schedules import Scratch
 from stochmaint.factory.methods.fast.templates import UNKNOWN, Templates, try_template
 
@@ -32,8 +33,8 @@ class Draft(NamedTuple):
     """By period: a row for each system, whether it runs, then for each group, its last uses."""
     schedule: Integers
     starts: Integers
-    fault: Reals
-    credit: Reals
+    fault: Floats
+    credit: Floats
     """By group, with a price on actions: the part of one that it only just fails to save."""
 
 
@@ -46,11 +47,11 @@ class Walk(NamedTuple):
     best: Integers
     """The schedules of the best plan, but for carefree groups."""
     best_running: Flags
-    best_cost: Reals
+    best_cost: Floats
     """One number."""
-    fine: Reals
+    fine: Floats
     """By group, for a unit of fault; by period, for a start beyond the cap; and the budget's."""
-    price: Reals
+    price: Floats
     """One number. If not 0, every action pays it, and groups follow templates, not last uses."""
     expected: Integers
     """By system and number of runs, the actions if all goes well."""

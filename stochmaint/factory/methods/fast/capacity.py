@@ -11,8 +11,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stochmaint.base.numbers import Floats
 from stochmaint.factory.methods.fast.lives import ROUNDING, may_serve
-from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
+from stochmaint.factory.methods.fast.plant import Integers, Plant
 
 _MOST_ACTIONS = 100
 """For one group. Runs that take more get this as their floor."""
@@ -25,7 +26,7 @@ def first_floor(plant: Plant, group: int) -> Integers:
     first, later = life_uses(plant, group)
     duration = plant.duration[group]
 
-    def with_last_period(paid: Reals, opens: Integers) -> Reals:
+    def with_last_period(paid: Floats, opens: Integers) -> Floats:
         return paid + (np.arange(periods) >= opens[:, None])
 
     first = with_last_period(first, np.zeros(size, np.int64))
@@ -49,7 +50,7 @@ def first_floor(plant: Plant, group: int) -> Integers:
     return floor
 
 
-def life_uses(plant: Plant, group: int) -> tuple[Reals, Reals]:
+def life_uses(plant: Plant, group: int) -> tuple[Floats, Floats]:
     """The most paid uses of each life, by its last period; minus infinity if it cannot be.
 
     First lives are by component, and later ones by the period in which their maintenance starts.
@@ -57,12 +58,12 @@ def life_uses(plant: Plant, group: int) -> tuple[Reals, Reals]:
     periods, standby = plant.operating.shape[1], plant.standby[group]
     extra, ends = plant.operating[group] - standby, np.arange(periods)
 
-    def paid(margin: float, born: int, opens: int) -> Reals:
+    def paid(margin: float, born: int, opens: int) -> Floats:
         inside = (ends >= opens) & (ends < ends[:, None])
         spent = np.cumsum(np.sort(np.where(inside, extra, np.inf), axis=1), axis=1)
         left = margin - standby * (ends - born) + ROUNDING
         fits = np.column_stack([left > 0, spent < left[:, None]])
-        most: Reals = np.where(fits, np.arange(periods + 1), -np.inf).max(axis=1)
+        most: Floats = np.where(fits, np.arange(periods + 1), -np.inf).max(axis=1)
         most[:born] = -np.inf
         return most
 
@@ -74,7 +75,7 @@ def life_uses(plant: Plant, group: int) -> tuple[Reals, Reals]:
     return first, later
 
 
-def _share_out(uses: list[Reals]) -> float:
+def _share_out(uses: list[Floats]) -> float:
     """The most uses in all when len(uses) - 1 actions are shared among the components."""
     table = np.array(uses)
     best = table[:, 0]

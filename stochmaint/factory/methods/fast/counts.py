@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmaint.base.compiled import kernel
-from stochmaint.factory.methods.fast.plant import TIE, Flags, Integers, Plant, Reals
+from stochmaint.base.numbers import Floats
+from stochmaint.factory.methods.fast.plant import TIE, Flags, Integers, Plant
 
 _MOST_OFFERS = 2500
 _MOST_MIXES = 50_000
@@ -37,7 +38,7 @@ class Mixes:
     """In order of loss. Every mix that loses less than `horizon` and is not ruled out is here."""
 
     periods: Integers
-    loss: Reals
+    loss: Floats
     actions: Integers
     """By mix and process, the fewest actions."""
     horizon: float

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochmaint.base.numbers import Floats
 from stochmaint.factory.methods.fast.cuts import PatternCuts
-from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
+from stochmaint.factory.methods.fast.plant import Integers, Plant
 from stochmaint.factory.methods.fast.pricing import price
 from stochmaint.factory.methods.fast.schedules import Scratch
 from stochmaint.factory.methods.fast.templates import Templates
@@ -50,7 +51,7 @@ class Paths(NamedTuple):
 
 
 class _Layer(NamedTuple):
-    margin: Reals
+    margin: Floats
     """By state and rigid component."""
     down: Integers
     """Likewise, the periods for which maintenance goes on."""
@@ -186,9 +187,9 @@ def diagram_of(paths: Paths, budget: int, random: np.random.Generator) -> Diagra
     return Diagram(np.concatenate(child), np.concatenate(actions), joined[:, :useful], key)
 
 
-def _breakpoints(plant: Plant, group: int) -> list[Reals | None]:
+def _breakpoints(plant: Plant, group: int) -> list[Floats | None]:
     """By period, the margins at which some later maintenance date changes; None if too many."""
-    breaks: list[Reals | None] = [np.zeros(0), np.zeros(1)]
+    breaks: list[Floats | None] = [np.zeros(0), np.zeros(1)]
     for wear in plant.operating[group, -2::-1] if plant.operating.shape[1] > 1 else ():
         later = breaks[-1]
         if later is None or len(later) > _MOST_BREAKPOINTS:
@@ -199,7 +200,7 @@ def _breakpoints(plant: Plant, group: int) -> list[Reals | None]:
     return breaks[::-1]
 
 
-def _classes(margin: Reals, breaks: Reals | None) -> Integers:
+def _classes(margin: Floats, breaks: Floats | None) -> Integers:
     """Equal numbers for margins that have the same future."""
     if breaks is None:
         return np.unique(np.maximum(margin, 0).round(13), return_inverse=True)[1]

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
+from stochmaint.base.numbers import Floats
+from stochmaint.factory.methods.fast.plant import Integers, Plant
 
 _ROUNDING = 1e-6
 """Of a cell: one that comes this near to the due level counts as holding it."""
@@ -43,8 +44,8 @@ def grid_of(plant: Plant, groups: Integers, cells: int) -> Grid:
     top = np.hstack([plant.margin, restored, standby * dates]).max(axis=1)
     width = (top - extra.clip(max=0).sum(axis=1) - bottom)[:, None] / (cells - 3)
 
-    def cell(gross: Reals, nudge: float = 0.0) -> Integers:
-        place: Reals = (gross - bottom[:, None]) / width + 1.5 + nudge
+    def cell(gross: Floats, nudge: float = 0.0) -> Integers:
+        place: Floats = (gross - bottom[:, None]) / width + 1.5 + nudge
         return np.floor(place).clip(0).astype(np.int64)
 
     # Standby alone can wear a component out again before its maintenance is over.

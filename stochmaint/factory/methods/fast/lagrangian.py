@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stochmaint.base.numbers import Floats
 from stochmaint.factory.methods.fast.grid import grid_of
-from stochmaint.factory.methods.fast.plant import Flags, Plant, Reals
+from stochmaint.factory.methods.fast.plant import Flags, Plant
 from stochmaint.factory.methods.fast.rigid import Arcs, relaxed_diagram
 from stochmaint.factory.methods.fast.subproblems import (
     Prices,
@@ -59,7 +60,7 @@ class Lagrangian:
         self.rounds += 1
         return bound
 
-    def _split(self, point: Reals) -> Prices:
+    def _split(self, point: Floats) -> Prices:
         groups, periods = self._plant.operating.shape
         rows = point[:-1].reshape(-1, periods)
         return Prices(rows[:groups], rows[groups:-1], rows[-1], point[-1:])
@@ -80,7 +81,7 @@ class Lagrangian:
         self._grid = grid_of(plant, np.flatnonzero(alone), _CELLS * factor)
         self._values = np.zeros((plant.operating.shape[1] + 1, _CELLS * factor))
 
-    def _solve(self, point: Reals) -> float:
+    def _solve(self, point: Floats) -> float:
         """The bound at these prices. Leaves a subgradient in `_excess`."""
         plant, prices, excess = self._plant, self._split(point), self._split(self._excess)
         self._excess[:] = 0

@@ -7,7 +7,8 @@ pay for its uses. Every set of lives must afford the lightest periods that it co
 import numpy as np
 
 from stochmaint.base.compiled import jit
-from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
+from stochmaint.base.numbers import Floats
+from stochmaint.factory.methods.fast.plant import Integers, Plant
 
 ROUNDING = 1e-11
 """Added to margins, so that rounding never refutes a plan."""
@@ -21,8 +22,8 @@ _SLOTS, _LATE, _EARLY, _ROOM = range(4)
 def may_serve(
     plant: Plant,
     group: int,
-    first: Reals,
-    later: Reals,
+    first: Floats,
+    later: Floats,
     band: Integers,
     actions: int,
     effort: int,
@@ -98,8 +99,8 @@ def may_serve(
 @jit
 def _may_share(
     lives: Integers,
-    margins: Reals,
-    extra: Reals,
+    margins: Floats,
+    extra: Floats,
     lightest: Integers,
     supply: Integers,
     uses: int,
@@ -176,8 +177,8 @@ def _next_split(parts: Integers) -> bool:
 @jit
 def _may_pay(
     lives: Integers,
-    margins: Reals,
-    extra: Reals,
+    margins: Floats,
+    extra: Floats,
     lightest: Integers,
     supply: Integers,
     members: Integers,

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.numbers import Floats
+
 Integers = NDArray[np.int64]
-Reals = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 TIE = 1e-9
@@ -29,10 +30,10 @@ class Wear(NamedTuple):
     required: int
     duration: int
     standby: float
-    operating: Reals
+    operating: Floats
     """By period."""
     restored: float
-    margin: Reals
+    margin: Floats
     """By system and component."""
 
 
@@ -46,11 +47,11 @@ class Plant(NamedTuple):
     size: Integers
     required: Integers
     duration: Integers
-    standby: Reals
-    operating: Reals
-    restored: Reals
-    margin: Reals
-    levels: Reals
+    standby: Floats
+    operating: Floats
+    restored: Floats
+    margin: Floats
+    levels: Floats
     """The shares of the ideal output that the factory can make, from 0 up to 1."""
     need: Integers
     """By process and level, the fewest systems that must run."""

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stochmaint.base.numbers import Floats
 from stochmaint.factory.methods.fast.diagrams import distinct
-from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
+from stochmaint.factory.methods.fast.plant import Integers, Plant
 
 _ROUNDING, _COARSER = 1e-12, 1.3
 
@@ -29,7 +30,7 @@ class Arcs(NamedTuple):
     head: NDArray[np.uint32]
     runs: NDArray[np.uint8]
     starts: NDArray[np.uint16]
-    ahead: Reals
+    ahead: Floats
     """Scratch, by node."""
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmaint.base.compiled import subroutine
+from stochmaint.base.numbers import Floats
 from stochmaint.factory.methods.fast.draws import draw, uniform
-from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
+from stochmaint.factory.methods.fast.plant import Integers, Plant
 
 _FAULT = 1.0
 """The strain of a broken rule, in units of margin: about three periods of work."""
@@ -20,13 +21,13 @@ class Scratch(NamedTuple):
     """By period, the maintenance starts of the schedule last made or replayed."""
     room: Integers
     """By period, the starts that the cap leaves to the group in hand."""
-    urgency: Reals
+    urgency: Floats
     """By period, the weight of a broken rule."""
     dates: Integers
     kept: Integers
-    worn: Reals
-    overdraft: Reals
-    gross: Reals
+    worn: Floats
+    overdraft: Floats
+    gross: Floats
     ready: Integers
 
 

@@ -8,26 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmaint.base.compiled import kernel, subroutine
+from stochmaint.base.numbers import Floats
 from stochmaint.factory.methods.fast.grid import Grid
-from stochmaint.factory.methods.fast.plant import Integers, Plant, Reals
+from stochmaint.factory.methods.fast.plant import Integers, Plant
 from stochmaint.factory.methods.fast.rigid import Arcs
 
 
 class Prices(NamedTuple):
     """The Lagrange multipliers, in periods of ideal output."""
 
-    work: Reals
+    work: Floats
     """By group and period, what a working component earns from the factory."""
-    last_use: Reals
+    last_use: Floats
     """By system and period, what a component pays the factory if that work makes it due."""
-    start: Reals
+    start: Floats
     """By period, the price of the cap."""
-    action: Reals
+    action: Floats
     """One number, the price of the budget."""
 
 
 @kernel
-def solve_components(grid: Grid, prices: Prices, value: Reals, excess: Prices) -> float:
+def solve_components(grid: Grid, prices: Prices, value: Floats, excess: Prices) -> float:
     """`value` is scratch: by period and cell, the least cost ahead of one of a group's members."""
     periods, total, top = len(prices.start), 0.0, value.shape[1] - 1
     for group in grid.groups:
@@ -120,7 +121,7 @@ def _rigid_prices(arcs: Arcs, prices: Prices, period: int) -> tuple[float, float
 
 @kernel
 def solve_periods(
-    plant: Plant, prices: Prices, cost: Reals, rank: Integers, excess: Prices
+    plant: Plant, prices: Prices, cost: Floats, rank: Integers, excess: Prices
 ) -> float:
     """Pick each period's level, its systems, and one of these to buy the next period's starts.
 

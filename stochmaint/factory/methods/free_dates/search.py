@@ -202,7 +202,7 @@ class _Chain:
     def _plan(self, lives: Lives, running: Flags, actions: int) -> FactoryPlan:
         """That of the pattern last priced."""
         plant, (menus, schedule), working = self._plant, self._scratch, []
-        for group, runs in enumerate(running.repeat(np.diff(plant.first_group), axis=0)):
+        for group, runs in enumerate(running[plant.system_of]):
             rule = menus.rules[group, menus.slot[group], menus.extra[group]]
             build(plant, lives, group, runs, rule, schedule)
             working.append(schedule.working[: plant.size[group]].copy())

@@ -86,7 +86,7 @@ class _Trainer:
         """Systems from new to well worn."""
         system, count = self.system, self.samples * (PIECES - 1)
         shares = self.rng.random((count, 1)) * self.rng.random((count, system.size))
-        return np.where(np.isinf(system.limits), np.round(shares * system.lives), shares)
+        return np.where(system.by_age, np.round(shares * system.lives), shares)
 
     def _worn(self, states: Floats) -> Block:
         block = Block(self.simulator, states)
