@@ -1,5 +1,6 @@
 """The command that solves or evaluates a problem over a grid of parameter values."""
 
+import math
 import re
 from decimal import Decimal
 from pathlib import Path
@@ -153,7 +154,15 @@ def _document(model: str, parameters: list[str], table: "pd.DataFrame") -> dict[
 
 def _main_columns(parameters: list[str], table: "pd.DataFrame") -> "pd.DataFrame":
     figures = [name for name in _SHOWN if name in table and table[name].notna().any()]
-    return table[parameters + figures].round({"seconds": 2, "gap": 6})
+    # Swept values tell the rows apart, so they are not cut to a result's digits.
+    labels = {
+        name: [
+            f"{value:.12g}" if isinstance(value, float) and math.isfinite(value) else value
+            for value in table[name]
+        ]
+        for name in parameters
+    }
+    return table[parameters + figures].assign(**labels).round({"seconds": 2, "gap": 6})
 
 
 def _summary(parameters: list[str], table: "pd.DataFrame", unsaved: bool) -> str:

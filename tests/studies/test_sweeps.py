@@ -269,3 +269,10 @@ def test_the_table_never_replaces_the_problem(cli, file):
 
 def test_the_command_prints_columns_under_their_real_names(cli):
     assert "shortage_cost" in cli("sweep", "bottling", "--vary", "shortage_cost=1").stdout
+
+
+def test_the_command_shows_swept_values_unrounded(cli, tmp_path, file):
+    table, values = tmp_path / "table.tex", ["10.001", "10.002", "1e-13", "12"]
+    outcome = cli("sweep", file, f"--vary=maintenance_cost={','.join(values)}", "--output", table)
+    assert [row.split()[0] for row in outcome.stdout.splitlines() if "optimal" in row] == values
+    assert all(value in table.read_text() for value in values[:2])
