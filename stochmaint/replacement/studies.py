@@ -153,12 +153,12 @@ def compare(
                 rules.append(_OwnRule(data, given))
         experiment = Experiment.of(system, run)
         own = any(isinstance(rule, _OwnRule) for rule in rules)
-        count = paths or experiment.paths_for(_STEPS)
-        totals = experiment.totals(rules, count, PRICING, threads or (1 if own else None))
+        count = options.samples or experiment.paths_for(_STEPS)
+        totals = experiment.totals(rules, count, PRICING, options.threads or (1 if own else None))
     assert totals is not None
     tables = tabulate(list(labelled), totals, system.window_length, "cost")
     title = f"Cost over {data.periods} windows" if data.periods else "Cost per time unit"
-    return PolicyComparison(*tables, seed, title)
+    return PolicyComparison(*tables, options.seed, title)
 
 
 def _labelled(policies: Any) -> dict[str, Any]:

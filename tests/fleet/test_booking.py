@@ -86,6 +86,13 @@ def test_the_built_extensive_form_has_the_same_optimum():
         sm.build(fleet([[4]], uncertainty={**PRICES, "rul_cv": 0.25}))
 
 
+def test_a_model_of_listed_scenarios_does_not_pass_for_continuous_ruls():
+    law = {"facility": "A", "component": "pump", "rul": [3, 5]}
+    model = sm.build(fleet([[4]], uncertainty={**PRICES, "components": [law]}))
+    with pytest.raises(sm.InputError, match="not one that build gave"):
+        sm.solve(fleet([[4]], uncertainty={**PRICES, "rul_cv": 0.25}), model=model)
+
+
 def test_saa_covers_the_exact_values(turbines):
     result = sm.solve("turbines", "saa", samples=400, sample_size=6, candidates=2, replications=2)
     exact, confidence = sm.evaluate("turbines", result).objective, result.confidence

@@ -245,3 +245,11 @@ def test_thresholds_never_prepare_a_unit_ahead_of_a_more_worn_one(process):
         prepared = replace(rule, risks=np.full(4, least)).prepare(states, 0)[:, 0]
         assert list(prepared) == sorted(prepared)
     assert (prepared[0], prepared[-1]) == (False, True)  # At the largest; new units have some risk.
+
+
+def test_whole_numbers_may_be_written_as_floats():
+    floats, whole = (
+        sm.replacement.compare("replacement-weibull", ["individual"], paths=paths, seed=seed)
+        for paths, seed in ((1e2, 1.0), (100, 1))
+    )
+    assert str(floats) == str(whole)

@@ -161,7 +161,10 @@ class BookingProgram(ModelledProgram):
 
     def check_solved(self, plan: FleetPlan, model: ConcreteModel) -> Check:
         """Price the schedules that a solved extensive form holds, which added rules may shape."""
-        assert self.scenarios is not None
+        if self.scenarios is None:
+            raise InputError(
+                "model: is not one that build gave for this problem, whose RULs are continuous"
+            )
         listed, booked = self.scenarios.listed(), self.first_stage(plan)
         numbered = enumerate(listed.outcomes, 1)
         schedules = [self._replay(model.scenario[n], outcome, booked) for n, outcome in numbered]
