@@ -1,5 +1,7 @@
 """The annealer's plans, and the Lagrangian bound, where the cap and long repairs matter."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -54,6 +56,11 @@ def test_a_short_run_of_annealing_beats_the_first_releases_best_under_a_cap_of_o
     assert annealed(sm.factory.generate_family("2oo3_cap1_52", seed=1), 100) < 3016
 
 
+def test_a_short_run_of_annealing_beats_the_first_releases_best_over_a_year():
+    """That was 2,583. The benchmarks give the search its full time."""
+    assert annealed(sm.factory.generate_family("cap2_52", seed=1), 100) < 2000
+
+
 def test_many_rigid_groups_over_a_long_horizon_get_a_valid_plan():
     assert annealed(sm.factory.generate_family("cap2_52", seed=5), 100) < 2600
 
@@ -103,8 +110,8 @@ def test_a_rigid_diagram_keeps_every_pattern_and_is_exact_if_wide_enough(width):
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e21])
-def test_tiny_costs_keep_their_optimum(shared, scale):
-    problem = sm.load(shared / "faults" / "factory-small-costs.json")
+def test_tiny_costs_keep_their_optimum(scale):
+    problem = sm.load(Path(__file__).parent / "factory-small-costs.json")
     result = sm.solve(problem.replace(loss_penalty=scale * problem.loss_penalty), "fast")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(500e-9 * scale, rel=1e-9, abs=0)

@@ -184,18 +184,19 @@ def test_a_bad_file_is_named_with_its_row(write, content, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"),
+    ("name", "expected", "warnings"),
     [
-        ("laser", (0.02875351, 14.11446, 69.60936)),
-        ("laser-wide", (0.02875351, 14.11446, 69.60936)),
-        ("fatigue-crack-wide", (20.09201, 53.43619, 215.82143)),
+        ("laser", (0.02875351, 14.11446, 69.60936), 1),
+        ("laser-wide", (0.02875351, 14.11446, 69.60936), 1),
+        ("fatigue-crack-wide", (20.09201, 53.43619, 215.82143), 0),
     ],
 )
-def test_public_data_give_the_reference_fit(cli, shared, name, expected):
+def test_public_data_give_the_reference_fit(cli, shared, name, expected, warnings):
     run = cli("fit", shared / "data" / f"{name}.csv", "--json")
     fit = json.loads(run.stdout)
     assert (fit["shape"], fit["rate"], fit["log_likelihood"]) == pytest.approx(expected, rel=1e-6)
     assert fit["intervals"]["rate"][0] < fit["rate"] < fit["intervals"]["rate"][1]
+    assert len(fit["warnings"]) == warnings
     assert all("forecasts these readings clearly better" in text for text in fit["warnings"])
 
 

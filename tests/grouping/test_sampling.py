@@ -79,6 +79,17 @@ def test_saa_honours_a_cap():
     assert sm.evaluate(problem, result).objective <= best + result.confidence.gap_upper + 1e-9
 
 
+def test_saa_minimises_cvar_rather_than_the_mean():
+    neutral = sm.load("bearings").replace(setup_cost=1)
+    problem = neutral.replace(cvar={"weight": 0.9, "level": 0.95})
+    best = sm.solve(problem, "ef").objective
+    result = sm.solve(problem, "saa", samples=2000, sample_size=100, replications=2, candidates=2)
+    for_the_mean = sm.evaluate(problem, sm.solve(neutral, "exact").plan).objective
+    assert best - 1e-6 <= sm.evaluate(problem, result).objective < (best + for_the_mean) / 2
+    # Samples that were solved for their mean would bound the CVaR far too low.
+    assert result.confidence.gap_upper < for_the_mean - best
+
+
 def test_a_stopped_saa_claims_no_gap():
     result = sm.solve("pumps", "saa", time_limit=1e-9)
     assert result.confidence.gap_upper is None
