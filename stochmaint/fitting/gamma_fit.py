@@ -36,7 +36,10 @@ class Fit(GammaFit, Forecasting):
     """A stationary gamma `process` with its intervals and diagnostics, as `fit` returns it.
 
     Its forecasts allow for the error of the parameters. A plan takes them as known.
+    `stated_resolution` is the step that was given; `resolution` may be one found from the readings.
     """
+
+    stated_resolution: float | None = None
 
     @classmethod
     def of(
@@ -44,7 +47,8 @@ class Fit(GammaFit, Forecasting):
     ) -> "Fit":
         """With `advise`, it gains a warning if another law forecasts clearly better."""
         found = estimate_gamma(readings, resolution, level)
-        fit = cls(**{part.name: getattr(found, part.name) for part in fields(found)})
+        parts = {part.name: getattr(found, part.name) for part in fields(found)}
+        fit = cls(**parts, stated_resolution=None if resolution is None else found.resolution)
         # The comparison takes a second, which readings that pass every check are spared.
         if advise and any(
             (test.p_value or 1) < _SUSPICIOUS or test.failed for test in fit.diagnostics
@@ -59,7 +63,8 @@ class Fit(GammaFit, Forecasting):
     @cached_property
     def comparison(self) -> pd.DataFrame:
         """The laws that `auto` considers, with their scores: see `ProcessFit.comparison`."""
-        found = compare(self._fitted_readings(), self.resolution, self.confidence_level, self)
+        readings = self._fitted_readings()
+        found = compare(readings, self.stated_resolution, self.confidence_level, self)
         return pd.DataFrame(found.scores, columns=Score._fields)
 
     @property
@@ -166,10 +171,14 @@ class Fit(GammaFit, Forecasting):
         return {"units": len(readings), "readings": readings.count, "increments": len(self.scores)}
 
     def _stored(self) -> dict[str, Any]:
-        return {"scores": self.scores.tolist(), "table": self.readings.to_dict()}
+        return {
+            "stated_resolution": self.stated_resolution,
+            "scores": self.scores.tolist(),
+            "table": self.readings.to_dict(),
+        }
 
     def _refit(self, readings: Readings) -> Population:
-        return stationary_gamma(estimate_gamma(readings, self.resolution))
+        return stationary_gamma(estimate_gamma(readings, self.stated_resolution))
 
 
 def _better_law(comparison: pd.DataFrame) -> tuple[str, ...]:

@@ -65,6 +65,7 @@ def _gamma(document: dict[str, Any]) -> Fit:
         log_likelihood=float(document["log_likelihood"]),
         confidence_level=float(document["confidence_level"]),
         resolution=document["resolution"],
+        stated_resolution=document.get("stated_resolution"),
         diagnostics=tuple(
             Diagnostic(d["name"], d["p_value"], d["finding"]) for d in document["diagnostics"]
         ),

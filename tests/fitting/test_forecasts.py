@@ -187,3 +187,20 @@ def test_the_commands(cli, falling, tmp_path):
     ):
         refused = cli("forecast", table, *words)
         assert (refused.exit_code, message in refused.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("stated", [None, 1e-3])
+def test_only_a_stated_resolution_reaches_the_comparison_and_the_backtest(stated, tmp_path):
+    rises = np.random.default_rng(3).gamma(3, 1, size=(12, 4))
+    rises[5, 1] = 0
+    levels = np.vstack([np.zeros(4), rises.cumsum(axis=0)])
+    table = pd.DataFrame(levels if stated is None else levels.round(3), columns=list("abcd"))
+    table = table.rename_axis("time")
+    fitted = sm.fit(table, process="gamma", resolution=stated)
+    fitted.save(tmp_path / "fit.json")
+    considered = set(sm.fit(table, process="auto", resolution=stated).comparison["law"])
+    rest = sm.fit(table[list("abc")], process="gamma", resolution=stated)
+    for fit in (fitted, sm.load_fit(tmp_path / "fit.json")):
+        assert set(fit.comparison["law"]) == considered
+        refitted = fit._refit(rest.readings)
+        assert pickle.dumps(refitted) == pickle.dumps(rest.population)
