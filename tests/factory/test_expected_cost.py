@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochmaint as sm
+from stochmaint.factory.methods.free_dates import expected_cost
 from stochmaint.factory.simulation import simulate
 from stochmaint.models.factory.checker import check
 from stochmaint.models.factory.plan import from_flags
@@ -129,3 +130,20 @@ def test_two_ways_of_planning_are_refused(other):
 def test_the_paper_method_says_why_it_cannot():
     with pytest.raises(sm.InputError, match="not linear"):
         sm.solve(lone(1), "paper")
+
+
+def test_time_spent_before_the_method_is_not_taken_from_the_search_twice(monkeypatch):
+    solve, search, shares = expected_cost.solve, expected_cost._search, []
+
+    def started_late(problem, run):
+        run.started -= 5000
+        return solve(problem, run)
+
+    def watched(problem, run, bounding):
+        shares.append(run.time_left())
+        return search(problem, run, bounding)
+
+    monkeypatch.setattr(expected_cost, "solve", started_late)
+    monkeypatch.setattr(expected_cost, "_search", watched)
+    sm.solve(lone(1000), samples=200, time_limit=10_000)
+    assert shares == [pytest.approx(0.8 * 5000, rel=0.1)]

@@ -30,9 +30,9 @@ _FINALISTS, _SELECTION_SAMPLES = 4, 10_000
 
 def solve(problem: FactoryProblem, run: Run) -> Solution:
     """Search on an approximate cost, choose by simulation, and judge on fresh samples."""
-    seconds = allowance(run)
+    seconds, before = allowance(run), run.elapsed()
     ev_plan, ev = _expected_value_plan(problem, run.sub_run(0.25 * seconds), run)
-    searching = run.sub_run(0.8 * seconds - run.elapsed())
+    searching = run.sub_run(0.8 * seconds - (run.elapsed() - before))
     plans, bound = _search(problem, searching, 0.15 * seconds)
     note_default_limit(searching, run)
     baseline = [] if ev_plan is None else [ev_plan]
