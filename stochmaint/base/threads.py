@@ -23,7 +23,8 @@ def thread_map(
     if threads == 1:
         yield from map(work, items)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    pool = ThreadPoolExecutor(threads)
+    try:
         pending: deque[Future[Answer]] = deque()
         for item in items:
             pending.append(pool.submit(work, item))
@@ -31,6 +32,9 @@ def thread_map(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    finally:
+        # A caller that stops early must not wait for work that has not begun.
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

@@ -78,7 +78,8 @@ def simulated(
         plan,
         samples,
         run.options.seed,
-        threads=run.threads,
+        # Out of time, one chunk is all that is kept, and threads would run more of them ahead.
+        threads=1 if run.should_stop() else run.threads,
         purpose=purpose,
         rivals=rivals,
         carry_on=carry_on,
